@@ -1,0 +1,3 @@
+//! Storing and charging cards.
+
+pub trait Charging: Send + Sync {}
