@@ -1,0 +1,38 @@
+//! The API on the admin listener: `/v1`, and the OpenAPI document that is generated from its handlers.
+
+pub mod auth;
+mod customers;
+mod events;
+mod extract;
+mod idempotency;
+mod openapi;
+mod outbox;
+mod page;
+mod payments;
+mod renewals;
+mod sandbox;
+mod subscriptions;
+
+use axum::{Json, Router, middleware, routing::get};
+use utoipa::OpenApi;
+use utoipa_axum::router::OpenApiRouter;
+
+use crate::app::App;
+
+pub fn routes(app: &App) -> Router {
+    let (router, document) = OpenApiRouter::with_openapi(openapi::Document::openapi())
+        .merge(events::routes())
+        .merge(payments::routes())
+        .merge(subscriptions::routes())
+        .merge(customers::routes())
+        .merge(outbox::routes())
+        .merge(renewals::routes())
+        .merge(sandbox::routes())
+        .split_for_parts();
+    let document = Json(openapi::finish(document));
+    router
+        .route_layer(middleware::from_fn_with_state(app.clone(), idempotency::honour))
+        .route_layer(middleware::from_fn_with_state(app.clone(), auth::authenticate))
+        .route("/openapi.json", get(async || document))
+        .with_state(app.clone())
+}

@@ -1,0 +1,79 @@
+//! Does together the work that is waiting. There is no timer, so work that is alone waits for nothing.
+
+use std::sync::Arc;
+
+use tokio::sync::{Mutex, mpsc, oneshot};
+
+pub struct Batcher<In, Out> {
+    queue: mpsc::Sender<Waiting<In, Out>>,
+}
+
+struct Waiting<In, Out> {
+    item: In,
+    weight: usize,
+    reply: oneshot::Sender<Out>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Unserved {
+    #[error("too much work is waiting")]
+    Full,
+    #[error("the work was cut short")]
+    Abandoned,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Limits {
+    pub waiting: usize,
+    /// A batch stops growing once it weighs this much.
+    pub weight: usize,
+    /// Batches under way at once.
+    pub lanes: usize,
+}
+
+impl<In: Send + 'static, Out: Send + 'static> Batcher<In, Out> {
+    /// `run` gives one result for each item, in order. The lanes end when the batcher is dropped.
+    pub fn new<F>(limits: Limits, run: impl Fn(Vec<In>) -> F + Clone + Send + 'static) -> Self
+    where
+        F: Future<Output = Vec<Out>> + Send + 'static,
+    {
+        let (queue, waiting) = mpsc::channel(limits.waiting);
+        let waiting = Arc::new(Mutex::new(waiting));
+        for _ in 0..limits.lanes {
+            let (waiting, run) = (waiting.clone(), run.clone());
+            tokio::spawn(async move {
+                while let Some((items, replies)) = next_batch(&waiting, limits.weight).await {
+                    // A task of its own, so that a panic costs one batch and not the lane.
+                    let results = tokio::spawn(run(items)).await.unwrap_or_default();
+                    replies.into_iter().zip(results).for_each(|(reply, result)| _ = reply.send(result));
+                }
+            });
+        }
+        Self { queue }
+    }
+
+    pub async fn submit(&self, item: In, weight: usize) -> Result<Out, Unserved> {
+        let (reply, result) = oneshot::channel();
+        self.queue.try_send(Waiting { item, weight, reply }).map_err(|_| Unserved::Full)?;
+        result.await.map_err(|_| Unserved::Abandoned)
+    }
+}
+
+/// Passes over items that nobody waits for any more.
+async fn next_batch<In, Out>(
+    waiting: &Mutex<mpsc::Receiver<Waiting<In, Out>>>,
+    max_weight: usize,
+) -> Option<(Vec<In>, Vec<oneshot::Sender<Out>>)> {
+    let mut waiting = waiting.lock().await;
+    let (mut items, mut replies, mut weight) = (Vec::new(), Vec::new(), 0);
+    while weight < max_weight {
+        let next = if items.is_empty() { Some(waiting.recv().await?) } else { waiting.try_recv().ok() };
+        let Some(next) = next else { break };
+        if !next.reply.is_closed() {
+            weight += next.weight;
+            items.push(next.item);
+            replies.push(next.reply);
+        }
+    }
+    Some((items, replies))
+}

@@ -1,0 +1,1 @@
+//! Stored cards, and the subscriptions that the gateway bills.

@@ -1,0 +1,8 @@
+//! `hookkeeper deliveries`.
+
+#[derive(clap::Subcommand)]
+pub enum Command {}
+
+pub async fn run(_path: &std::path::Path, command: Command) -> anyhow::Result<()> {
+    match command {}
+}

@@ -1,0 +1,93 @@
+//! `hookkeeper demo`: a whole gateway in a temporary folder, and a tour of what it does.
+
+mod dead_letter;
+mod renewals;
+mod stage;
+mod webhooks;
+
+use std::{net::TcpListener, path::Path};
+
+use anyhow::Context;
+use stage::Stage;
+
+use super::signals::Signals;
+use crate::{
+    config::{Config, Location, Log, LogFormat},
+    gateway::{Gateway, Role},
+    postgres::PrivateOptions,
+    providers::standard_webhooks::new_secret,
+    setting::random_token,
+    telemetry::logs,
+};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Exit after the tour, with a failure if anything went wrong
+    #[arg(long)]
+    once: bool,
+}
+
+pub async fn run(args: Args) -> anyhow::Result<()> {
+    logs::start(&Log { format: Some(LogFormat::Text), level: tracing::Level::ERROR });
+    let mut signals = Signals::listen()?;
+    let folder =
+        tempfile::Builder::new().prefix("hookkeeper-demo-").tempdir().context("cannot make a temporary folder")?;
+    let (path, token) = (folder.path().join("hookkeeper.toml"), random_token("hk_demo_"));
+    let mut config = write_config(&path, &token, args.once)?;
+    // Whatever DATABASE_URL names, made-up payments must not go there.
+    config.database.location = Location::Private(PrivateOptions::new(folder.path().join("hookkeeper-data")));
+
+    say!("Starting a gateway with a private PostgreSQL…");
+    let gateway = Gateway::start(config, &Role::ALL).await?;
+    let show = async {
+        let stage = Stage::new(&gateway, token)?;
+        tour(&stage).await?;
+        if !args.once {
+            suggest(&stage, &path);
+            std::future::pending::<()>().await;
+        }
+        Ok(())
+    };
+    let result = tokio::select! {
+        result = show => result,
+        _ = signals.next() => if args.once { Err(anyhow::anyhow!("interrupted")) } else { Ok(()) },
+    };
+    gateway.stop().await;
+    result
+}
+
+async fn tour(stage: &Stage) -> anyhow::Result<()> {
+    webhooks::tour(stage).await?;
+    renewals::tour(stage).await?;
+    dead_letter::tour(stage).await?;
+    say!("\nEverything went as it should.");
+    Ok(())
+}
+
+fn write_config(path: &Path, token: &str, any_ports: bool) -> anyhow::Result<Config> {
+    let reserve = |usual: u16| {
+        TcpListener::bind(("127.0.0.1", if any_ports { 0 } else { usual }))
+            .or_else(|_| TcpListener::bind("127.0.0.1:0"))
+    };
+    let (public, admin) = (reserve(8080)?, reserve(8081)?);
+    let text = include_str!("demo.toml")
+        .replace("{listen}", &public.local_addr()?.to_string())
+        .replace("{admin_listen}", &admin.local_addr()?.to_string())
+        .replace("{admin_token}", token)
+        .replace("{stripe_secret}", &new_secret())
+        .replace("{generic_secret}", &new_secret());
+    std::fs::write(path, text)?;
+    Ok(Config::load(path)?)
+}
+
+fn suggest(stage: &Stage, config: &Path) {
+    let program = std::env::args().next().unwrap_or_else(|| "hookkeeper".to_owned());
+    let (admin, token) = (&stage.admin, &stage.token);
+    say!("\nThe gateway is still running. In another terminal, try:\n");
+    say!("  export HOOKKEEPER_CONFIG={} TOKEN={token}", config.display());
+    say!("  {program} send generic --customer user_7");
+    say!("  curl -X PUT -H \"Authorization: Bearer $TOKEN\" {admin}/v1/customers/user_7");
+    say!("  curl -H \"Authorization: Bearer $TOKEN\" {admin}/v1/customers/user_7/entitlement");
+    say!("  curl {admin}/metrics");
+    say!("\nCtrl-C stops it and deletes its data.");
+}

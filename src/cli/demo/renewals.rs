@@ -1,0 +1,5 @@
+//! The tour of renewals.
+
+pub async fn tour(_stage: &super::stage::Stage) -> anyhow::Result<()> {
+    Ok(())
+}

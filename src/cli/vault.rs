@@ -1,0 +1,8 @@
+//! `hookkeeper vault`.
+
+#[derive(clap::Subcommand)]
+pub enum Command {}
+
+pub async fn run(_path: &std::path::Path, command: Command) -> anyhow::Result<()> {
+    match command {}
+}

@@ -1,0 +1,5 @@
+//! The web console.
+
+pub fn routes(_app: &crate::app::App) -> axum::Router {
+    axum::Router::new()
+}

@@ -1,0 +1,92 @@
+//! The group commit: requests that are waiting share one transaction, and one job.
+
+use std::time::Duration;
+
+use hookkeeper_jobs::{Priority, is_outage};
+use sqlx::PgPool;
+
+use super::Refusal;
+use crate::{
+    batch::{Batcher, Limits},
+    billing::intake::{self, Receipt},
+    config,
+    store::{self, intake::NewEvent},
+    telemetry::metrics,
+};
+
+/// While one group waits for the disk, the next is being written.
+pub const LANES: u32 = 2;
+/// Leaves time to answer 503 within five seconds.
+const TIME_LIMIT: Duration = Duration::from_secs(4);
+/// A body counts as one event for each of these, which bounds a group's bytes too.
+const BYTES_PER_EVENT: usize = 8 << 10;
+
+pub struct Committer(Batcher<Vec<NewEvent>, Option<Vec<Receipt>>>);
+
+impl Committer {
+    pub fn new(pool: PgPool, limits: &config::Ingest) -> Self {
+        let limits = Limits { waiting: limits.max_waiting, weight: limits.max_group, lanes: LANES as usize };
+        Self(Batcher::new(limits, move |requests| commit_group(pool.clone(), requests)))
+    }
+
+    /// Stores all of one request's events or none. A refusal may still have stored them, in which
+    /// case the sender's next try is a duplicate.
+    pub async fn commit(&self, events: Vec<NewEvent>) -> Result<Vec<Receipt>, Refusal> {
+        let weight = events.iter().map(|event| event.body.len().div_ceil(BYTES_PER_EVENT)).sum();
+        match tokio::time::timeout(TIME_LIMIT, self.0.submit(events, weight)).await {
+            Ok(Ok(Some(receipts))) => Ok(receipts),
+            Ok(Err(crate::batch::Unserved::Full)) => Err(Refusal::IntakeFull),
+            _ => Err(Refusal::NotCommitted),
+        }
+    }
+}
+
+async fn commit_group(pool: PgPool, requests: Vec<Vec<NewEvent>>) -> Vec<Option<Vec<Receipt>>> {
+    let mut result = commit(&pool, &requests).await;
+    if result.as_ref().is_err_and(was_cut) {
+        result = commit(&pool, &requests).await;
+    }
+    let error = match result {
+        Ok(receipts) => return receipts.into_iter().map(Some).collect(),
+        Err(error) => error,
+    };
+    tracing::error!(%error, requests = requests.len(), "cannot store a group of webhooks");
+    if is_outage(&error) || requests.len() == 1 {
+        return vec![None; requests.len()];
+    }
+    // One of them is at fault, and must not take the others with it.
+    let mut results = Vec::new();
+    for request in requests.chunks(1) {
+        results.push(commit(&pool, request).await.ok().and_then(|mut receipts| receipts.pop()));
+    }
+    results
+}
+
+/// A pooled connection that the server had closed fails at once, and a fresh one may well work.
+fn was_cut(error: &sqlx::Error) -> bool {
+    let timed_out = matches!(error, sqlx::Error::PoolTimedOut)
+        || matches!(error, sqlx::Error::Io(io) if io.kind() == std::io::ErrorKind::TimedOut);
+    is_outage(error) && !timed_out
+}
+
+async fn commit(pool: &PgPool, requests: &[Vec<NewEvent>]) -> sqlx::Result<Vec<Vec<Receipt>>> {
+    let events: Vec<_> = requests.iter().flatten().collect();
+    let receipts = store::within(TIME_LIMIT, async {
+        let mut tx = store::begin(pool).await?;
+        let receipts = intake::accept(&mut tx, Priority::Normal, &events).await?;
+        tx.commit().await.map(|()| receipts)
+    });
+    let receipts = receipts.await?;
+    for (event, receipt) in events.iter().zip(&receipts) {
+        let (provider, event_id) = (event.key.0.as_str(), event.key.1.as_str());
+        metrics::event_stored(&event.key.0, receipt.duplicate);
+        let (event_type, request_id, trace_id) = (&event.event_type, &event.request_id, &event.trace_id);
+        if receipt.duplicate {
+            tracing::info!(provider, event_id, event_type, request_id, trace_id, "event is a duplicate");
+        } else {
+            tracing::debug!(provider, event_id, event_type, request_id, trace_id, "event stored");
+        }
+    }
+    let mut receipts = receipts.into_iter();
+    Ok(requests.iter().map(|events| receipts.by_ref().take(events.len()).collect()).collect())
+}

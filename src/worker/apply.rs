@@ -1,0 +1,72 @@
+//! The apply job. Jobs that are waiting together are applied together, so the larger the backlog,
+//! the less each event costs.
+
+use std::{sync::Arc, time::Duration};
+
+use hookkeeper_jobs::{HandlerError, Outcome, types::Apply};
+
+use crate::{
+    app::App,
+    batch::{Batcher, Limits},
+    billing::{
+        self, grouped,
+        reading::{self, ReadEvent},
+    },
+    domain::ids::{EventId, ServiceName},
+    store,
+};
+
+pub const CONCURRENCY: usize = 32;
+const READ_LIMIT: Duration = Duration::from_secs(20);
+
+type Work = (ServiceName, Vec<EventId>);
+
+pub struct Applier(Batcher<Work, Result<(), Arc<sqlx::Error>>>);
+
+impl Applier {
+    pub fn new(app: &App) -> Self {
+        // One lane reads bodies while the other holds the ledger. The queue has room for the jobs
+        // of a worker that has just been replaced, too.
+        let limits = Limits { waiting: CONCURRENCY * 64, weight: app.config().ingest.max_group, lanes: 2 };
+        let app = app.clone();
+        Self(Batcher::new(limits, move |jobs| apply_all(app.clone(), jobs)))
+    }
+}
+
+pub async fn run(applier: Arc<Applier>, job: Apply) -> Result<Outcome, HandlerError> {
+    let events: Vec<EventId> = job.events.into_iter().map(Into::into).collect();
+    let weight = events.len();
+    applier.0.submit((job.service.parse()?, events), weight).await?.map_err(Shared)?;
+    Ok(Outcome::Recorded)
+}
+
+/// One error for all the jobs of a batch.
+#[derive(Debug)]
+struct Shared(Arc<sqlx::Error>);
+
+impl std::fmt::Display for Shared {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl std::error::Error for Shared {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        Some(&*self.0)
+    }
+}
+
+async fn apply_all(app: App, jobs: Vec<Work>) -> Vec<Result<(), Arc<sqlx::Error>>> {
+    let mut results = vec![Ok(()); jobs.len()];
+    for (service, members) in grouped(jobs.iter().enumerate().map(|(index, (service, _))| (service, index))) {
+        let ids: Vec<_> = members.iter().flat_map(|&index| &jobs[index].1).copied().collect();
+        let result = apply_service(&app, service, &ids).await.map_err(Arc::new);
+        members.into_iter().for_each(|index| results[index] = result.clone());
+    }
+    results
+}
+
+async fn apply_service(app: &App, service: &ServiceName, ids: &[EventId]) -> sqlx::Result<()> {
+    let events: Vec<ReadEvent> = store::within(READ_LIMIT, reading::read(app, ids)).await?;
+    billing::apply::apply(app, service, &events).await
+}
