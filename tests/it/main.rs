@@ -1,0 +1,18 @@
+//! Runs the real binary against a real PostgreSQL, over real HTTP.
+#![allow(clippy::unwrap_used)]
+
+mod jobs;
+mod monitoring;
+mod operator;
+mod outbox;
+mod providers;
+mod renewals;
+mod support;
+
+mod api;
+mod cli;
+mod generic;
+mod intake;
+mod order;
+mod samples;
+mod stripe;
