@@ -62,7 +62,8 @@ pub async fn review_subscriptions(app: &App) -> sqlx::Result<()> {
 /// Stops business time at `now` for every replica, and does what has fallen due.
 pub async fn set_sandbox_clock(app: &App, now: Time) -> sqlx::Result<()> {
     store::clock::set(&app.pool, now).await?;
-    review_subscriptions(app).await
+    review_subscriptions(app).await?;
+    super::renewals::start_due(app).await
 }
 
 /// Enqueues the unfinished events that no job is about. It finds none unless a job row was lost.

@@ -2,4 +2,6 @@
 
 pub mod logs;
 pub mod metrics;
+pub mod outbox;
+pub mod renewals;
 pub mod scrape;
