@@ -31,10 +31,9 @@ pub async fn accept(tx: &mut Tx, priority: Priority, events: &[&NewEvent]) -> sq
         else {
             continue;
         };
-        if (event.hint || stored.status == EventStatus::Failed)
-            && again.insert((service.clone(), stored.id.0))
-            && event.hint
-        {
+        let deserves_a_try = event.hint || stored.status == EventStatus::Failed;
+        let is_first_repeat = deserves_a_try && again.insert((service.clone(), stored.id.0));
+        if is_first_repeat && event.hint {
             (stored.status, stored.attempts) = (EventStatus::Received, stored.attempts + 1);
             hints.push((stored.id, event));
         }

@@ -6,8 +6,6 @@ mod locate;
 pub mod outbox;
 pub mod renewals;
 mod server;
-#[cfg(test)]
-mod tests;
 
 use std::{collections::BTreeMap, path::Path, sync::Arc};
 

@@ -173,3 +173,23 @@ impl fmt::Display for Interval {
         write!(f, "{count} {unit}{}", if count == 1 { "" } else { "s" })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_interval_keeps_the_wall_clock_over_leap_days_and_clock_changes() {
+        for (anchor, interval, zone, end) in [
+            ("2028-02-29T00:00:00Z", "1 year", Tz::UTC, "2029-02-28T00:00:00Z"),
+            ("2028-02-29T00:00:00Z", "4 years", Tz::UTC, "2032-02-29T00:00:00Z"),
+            ("2026-03-25T12:00:00+01:00", "1 week", Tz::Europe__Berlin, "2026-04-01T12:00:00+02:00"),
+            ("2026-03-28T02:30:00+01:00", "1 day", Tz::Europe__Berlin, "2026-03-29T03:30:00+02:00"),
+            ("2026-10-24T02:30:00+02:00", "1 day", Tz::Europe__Berlin, "2026-10-25T02:30:00+02:00"),
+            ("2026-01-01T00:00:00Z", "90000 years", Tz::UTC, "9999-12-31T23:59:59Z"),
+        ] {
+            let interval: Interval = interval.parse().unwrap();
+            assert_eq!(interval.after(parse(anchor).unwrap(), zone), parse(end).unwrap(), "{anchor} + {interval}");
+        }
+    }
+}

@@ -10,9 +10,7 @@ mod renewals;
 mod support;
 
 mod api;
+mod billing;
 mod cli;
-mod generic;
-mod intake;
-mod order;
-mod samples;
+mod ingest;
 mod stripe;

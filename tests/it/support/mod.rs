@@ -6,6 +6,7 @@ pub mod events;
 mod gateway;
 mod http;
 mod proxy;
+mod server;
 pub mod sign;
 
 use std::time::{Duration, Instant};
@@ -14,6 +15,7 @@ pub use database::Database;
 pub use gateway::{Gateway, Setup, TOKEN, hookkeeper};
 pub use http::{Reply, client, send, serve};
 pub use proxy::Proxy;
+pub use server::{Server, bin_dir, spare_port};
 
 /// Only a test that is failing waits this long.
 pub const PATIENCE: Duration = Duration::from_secs(60);

@@ -1,0 +1,5 @@
+//! The API on the admin listener.
+
+mod access;
+mod lists;
+mod requests;
