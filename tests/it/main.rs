@@ -12,5 +12,6 @@ mod support;
 mod api;
 mod billing;
 mod cli;
+mod faults;
 mod ingest;
 mod stripe;

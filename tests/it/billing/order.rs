@@ -78,7 +78,7 @@ async fn shuffled_duplicated_and_tied_events_give_the_same_rows() {
     let creating = "providers.stripe.unknown_customer = 'create'\nproviders.generic.unknown_customer = 'create'";
     let gateway = Gateway::start(creating).await;
 
-    for seed in 0..12 {
+    let case = async |seed| {
         let mut random = Rng::with_seed(seed);
         let mut events: Vec<_> = (0..18).map(|number| any_event(&mut random, number)).collect();
         let runs = ["forward", "shuffled", "together"].map(|order| format!("-{seed}-{order}"));
@@ -89,16 +89,15 @@ async fn shuffled_duplicated_and_tied_events_give_the_same_rows() {
             events.extend_from_within(..4);
             random.shuffle(&mut events);
         }
-        for reply in join_all(events.iter().map(|(provider, it)| gateway.deliver(provider, in_run(it, &runs[2])))).await
-        {
+        for reply in join_all(events.iter().map(|(provider, it)| gateway.apply(provider, in_run(it, &runs[2])))).await {
             reply.expect(200);
         }
-        gateway.settle().await;
 
         let expected = outcome(&gateway, &runs[0]).await;
         assert!(!expected.is_empty());
         for run in &runs[1..] {
             assert_eq!(outcome(&gateway, run).await, expected, "{run}");
         }
-    }
+    };
+    join_all((0..16).map(case)).await;
 }

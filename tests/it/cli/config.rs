@@ -47,7 +47,7 @@ fn a_mistake_is_named_by_file_line_and_key_and_no_secret_is_quoted() {
         (VALID.replace("1 month", "monthly"), ["line 11", "plans.pro.interval", "1 month"]),
         (VALID.replace("secrets", "secret"), ["line 6", "providers.stripe.secret", "did you mean `secrets`"]),
         (VALID.replace("hush-hush", "env:NOT_SET"), ["line 6", "providers.stripe.secrets", "NOT_SET is not set"]),
-        (VALID.replace("hush-hush\"", "hush-hush"), ["line 6", "secrets", "string"]),
+        (VALID.replace(r#"["hush-hush"]"#, "hush-hush"), ["line 6", "secrets", "quoted"]),
         (VALID.replace("kind = \"stripe\"", "kind = \"strip\""), ["line 5", "providers.stripe.kind", "generic"]),
         (VALID.replace("{ stripe", "{ paddle"), ["line 12", "plans.pro.prices.paddle", "no provider"]),
         (VALID.replace("admin_token = \"token\"", ""), ["line 1", "server.admin_token", "required"]),

@@ -1,7 +1,5 @@
 //! Past each limit the refusal is clear, memory stays bounded, and honest events go through.
 
-use std::process::Command;
-
 use futures_util::{
     StreamExt,
     future::join_all,
@@ -15,18 +13,10 @@ use tokio::{
 };
 
 use super::durability::block_commits;
-use crate::support::{Gateway, events::*, sign, until};
+use crate::support::{Gateway, Setup, events::*, sign, until};
 
-const MEMORY_CAP: u64 = 512 << 20;
-
-/// A gateway that the kernel, where it can, lets have no more than [`MEMORY_CAP`] of heap and stacks.
 async fn capped(toml: &str) -> Gateway {
-    let gateway = Gateway::start(toml).await.with_customer().await;
-    if cfg!(target_os = "linux") {
-        let limit = [format!("--pid={}", gateway.pid()), format!("--data={MEMORY_CAP}")];
-        assert!(Command::new("prlimit").args(limit).status().unwrap().success());
-    }
-    gateway
+    Setup { memory_cap: Some(384), ..Setup::new().await }.with(toml).start().await.with_customer().await
 }
 
 async fn begin(gateway: &Gateway, text: &str) -> TcpStream {

@@ -88,7 +88,7 @@ async fn every_sample_ends_in_the_rows_that_it_describes() {
     for (name, event_type, expected) in expectations() {
         println!("{name}");
         let body = body_of(name, event_type);
-        let gateway = if body.contains(r#""livemode": true"#) && event_type.is_empty() {
+        let gateway = if body.parse::<Value>().unwrap()["livemode"] == true {
             let live = "sandbox.clock = false\nproviders.stripe.mode = 'live'";
             crate::support::Setup::new().await.with(CONFIG).with(live).start().await
         } else {

@@ -76,12 +76,21 @@ impl Database {
         Self::from_template("template0").await
     }
 
+    /// A database on a server that the caller looks after.
+    pub fn at(url: String) -> Self {
+        Self::named(String::new(), url)
+    }
+
+    fn named(name: String, url: String) -> Self {
+        Self { pool: PgPoolOptions::new().max_connections(3).connect_lazy(&url).unwrap(), name, url }
+    }
+
     async fn from_template(template: &str) -> Self {
         static COUNT: AtomicU32 = AtomicU32::new(0);
         let name = format!("test_{}", COUNT.fetch_add(1, Ordering::Relaxed));
         execute(&SERVER, &format!("CREATE DATABASE {name} TEMPLATE {template}")).await;
         let url = url(&SERVER, &name);
-        Self { pool: PgPoolOptions::new().max_connections(3).connect_lazy(&url).unwrap(), name, url }
+        Self::named(name, url)
     }
 
     pub fn socket() -> PathBuf {
@@ -106,6 +115,9 @@ impl Database {
 
 impl Drop for Database {
     fn drop(&mut self) {
+        if self.name.is_empty() {
+            return;
+        }
         let drop = format!("DROP DATABASE {} WITH (FORCE)", self.name);
         let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
         std::thread::spawn(move || runtime().block_on(try_execute(&SERVER, &drop)));

@@ -13,6 +13,7 @@ use tempfile::TempDir;
 
 use super::{Database, Reply, eventually, send, sign, until};
 
+const BINARY: &str = env!("CARGO_BIN_EXE_hookkeeper");
 pub const TOKEN: &str = "test-admin-token";
 
 const BASE: &str = r#"
@@ -27,7 +28,16 @@ plans.pro = { amount = 1900, currency = "USD", interval = "1 month", prices.stri
 
 /// The binary, with nothing from the environment that could lead it elsewhere.
 pub fn hookkeeper() -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_hookkeeper"));
+    isolated(Command::new(BINARY))
+}
+
+fn capped(mebibytes: u64) -> Command {
+    let mut shell = Command::new("sh");
+    shell.args(["-c", &format!(r#"ulimit -d {} && exec "$0" "$@""#, mebibytes << 10), BINARY]);
+    isolated(shell)
+}
+
+fn isolated(mut command: Command) -> Command {
     for name in [
         "DATABASE_URL",
         "HOOKKEEPER_CONFIG",
@@ -50,6 +60,8 @@ pub struct Setup {
     pub db: Arc<Database>,
     pub config: toml::Table,
     pub roles: Option<&'static str>,
+    /// How much heap and stack the kernel lets the process map, in MiB.
+    pub memory_cap: Option<u64>,
 }
 
 impl Setup {
@@ -59,7 +71,8 @@ impl Setup {
 
     pub fn on(db: Database) -> Self {
         let url = format!("database.url = '{}'", db.url);
-        Self { db: Arc::new(db), config: BASE.replace("SECRET", sign::SECRET).parse().unwrap(), roles: None }.with(&url)
+        let config = BASE.replace("SECRET", sign::SECRET).parse().unwrap();
+        Self { db: Arc::new(db), config, roles: None, memory_cap: None }.with(&url)
     }
 
     /// Lays TOML over the configuration, table by table.
@@ -83,7 +96,7 @@ impl Setup {
     pub async fn start(&self) -> Gateway {
         let folder = tempfile::tempdir().unwrap();
         std::fs::write(folder.path().join("hookkeeper.toml"), self.config.to_string()).unwrap();
-        let mut command = hookkeeper();
+        let mut command = self.memory_cap.map_or_else(hookkeeper, capped);
         command.arg("serve").args(self.roles.iter().flat_map(|roles| ["--role", roles])).current_dir(&folder);
         let child = command.stderr(std::fs::File::create(folder.path().join("log")).unwrap()).spawn().unwrap();
         let (public, admin) = (String::new(), String::new());

@@ -1,0 +1,81 @@
+//! What size costs: many stored events, and a long history of one customer.
+
+use std::time::Instant;
+
+use crate::{
+    load::{self, Times},
+    support::{Gateway, sign},
+    throughput::{self, Figures},
+};
+
+#[derive(clap::Parser)]
+pub struct Args {
+    /// How many events to have stored at the last measurement
+    #[arg(long, default_value_t = 1_000_000)]
+    events: usize,
+}
+
+const STEP: usize = 100_000;
+
+pub async fn run(args: Args) {
+    let (gateway, epoch) = (throughput::start("").await, sign::now());
+    println!("{}", Figures::HEADING);
+    for stored in (0..=args.events).step_by(STEP) {
+        let requests = load::invoices(stored..stored + STEP, 20_000, epoch);
+        throughput::measure(&gateway, &requests, 64).await.print(&format!("{stored} stored"));
+    }
+    time_searches(&gateway).await;
+}
+
+async fn time_searches(gateway: &Gateway) {
+    let middle = gateway.db.count("hookkeeper.webhook_events").await / 2;
+    let id =
+        gateway.db.rows(&format!("SELECT id FROM hookkeeper.webhook_events ORDER BY id OFFSET {middle} LIMIT 1")).await;
+    let id = id[0]["id"].as_str().unwrap();
+    let event = gateway.get(&format!("/v1/events/{id}")).await.expect(200);
+    let [event_id, customer, time, payment] =
+        ["event_id", "customer", "received_at", "payment_id"].map(|field| event[field].as_str().unwrap());
+    let payment = gateway.get(&format!("/v1/payments/{payment}")).await.expect(200)["external_payment_id"].take();
+    let payment = payment.as_str().unwrap();
+
+    println!("slowest of five, ms");
+    for path in [
+        "events".to_owned(),
+        "events?limit=1000".to_owned(),
+        format!("events?cursor={id}"),
+        format!("events?event_id={event_id}"),
+        format!("events?customer={customer}"),
+        format!("events?since={time}"),
+        format!("events?until={time}"),
+        "events?status=failed".to_owned(),
+        "events?error_code=user_missing".to_owned(),
+        "events?provider=generic".to_owned(),
+        "payments".to_owned(),
+        format!("payments?external_payment_id={payment}"),
+        format!("payments?customer={customer}"),
+        "payments?status=refunded".to_owned(),
+        "payments?provider=generic".to_owned(),
+        "subscriptions?status=expired".to_owned(),
+        format!("customers/{customer}/entitlement"),
+        "dead-letters".to_owned(),
+        "outbox".to_owned(),
+    ] {
+        let mut times = Vec::new();
+        for _ in 0..5 {
+            let started = Instant::now();
+            gateway.get(&format!("/v1/{path}")).await.expect(200);
+            times.push(started.elapsed());
+        }
+        println!("{:>8.1}  {path}", Times::new(times).percentile_ms(100));
+    }
+}
+
+pub async fn one_customer() {
+    const STEP: usize = 15_000;
+    let (gateway, epoch) = (throughput::start("").await, sign::now());
+    println!("{}", Figures::HEADING);
+    for earlier in (0..6 * STEP).step_by(STEP) {
+        let requests = load::invoices(earlier..earlier + STEP, 1, epoch);
+        throughput::measure(&gateway, &requests, 64).await.print(&format!("after {earlier} payments"));
+    }
+}
