@@ -62,41 +62,65 @@ pub(crate) async fn file(
     queue::enqueue(tx, Priority::Normal, &[DeadLetter { letters: filed }]).await
 }
 
-pub(crate) async fn close(tx: &mut Tx, job_type: &str, subjects: &[String], how: &Resolution) -> sqlx::Result<()> {
+impl Resolution {
+    /// The stored word, who resolved it, and why.
+    fn parts(&self) -> (&'static str, &str, Option<&str>) {
+        match self {
+            Self::Succeeded => ("succeeded", "hookkeeper", None),
+            Self::Requeued { by } => ("requeued", by, None),
+            Self::Discarded { by, reason } => ("discarded", by, Some(reason)),
+            Self::Accepted { by, reason } => ("accepted", by, reason.as_deref()),
+        }
+    }
+}
+
+/// Closes the open letters of these subjects.
+pub async fn close(tx: &mut Tx, job_type: &str, subjects: &[String], how: &Resolution) -> sqlx::Result<()> {
     if subjects.is_empty() {
         return Ok(());
     }
-    let (resolution, by, reason) = match how {
-        Resolution::Succeeded => ("succeeded", "hookkeeper", None),
-        Resolution::Requeued { by } => ("requeued", by.as_str(), None),
-        Resolution::Discarded { by, reason } => ("discarded", by.as_str(), Some(reason)),
-        Resolution::Accepted { by, reason } => ("accepted", by.as_str(), reason.as_ref()),
-    };
+    let (resolution, by, reason) = how.parts();
+    // `|| ''` keeps the planner on the subjects, and off the index of all the letters of a job type.
     sqlx::query!(
         "UPDATE hookkeeper.dead_letters SET resolved_at = now(), resolution = $3, resolved_by = $4, reason = $5
-         WHERE job_type = $1 AND subject = ANY($2) AND resolved_at IS NULL",
+         WHERE job_type || '' = $1 AND subject = ANY($2) AND resolved_at IS NULL",
         job_type,
         subjects,
         resolution,
         by,
-        reason as _,
+        reason,
     )
     .execute(&mut **tx)
     .await?;
     Ok(())
 }
 
+/// Closes those of the letters that are open, and returns how many. To requeue one is to enqueue its
+/// job as it was stored.
+pub async fn resolve(tx: &mut Tx, ids: &[Uuid], how: &Resolution, priority: Priority) -> sqlx::Result<usize> {
+    let (resolution, by, reason) = how.parts();
+    let letters = sqlx::query!(
+        "UPDATE hookkeeper.dead_letters SET resolved_at = now(), resolution = $2, resolved_by = $3, reason = $4
+         WHERE id = ANY($1) AND resolved_at IS NULL RETURNING job_type, job",
+        ids,
+        resolution,
+        by,
+        reason,
+    )
+    .fetch_all(&mut **tx)
+    .await?;
+    let closed = letters.len();
+    if let Resolution::Requeued { .. } = how {
+        let mut jobs = BTreeMap::<_, Vec<_>>::new();
+        letters.into_iter().for_each(|letter| jobs.entry(letter.job_type).or_default().push(letter.job));
+        for (job_type, payloads) in jobs {
+            queue::push(tx, &job_type, priority, None, payloads).await?;
+        }
+    }
+    Ok(closed)
+}
+
 /// Closes an open letter and enqueues its job as it was stored. False if the letter was not open.
 pub async fn requeue(tx: &mut Tx, id: Uuid, by: &str) -> sqlx::Result<bool> {
-    let letter = sqlx::query!(
-        "UPDATE hookkeeper.dead_letters SET resolved_at = now(), resolution = 'requeued', resolved_by = $2
-         WHERE id = $1 AND resolved_at IS NULL RETURNING job_type, job",
-        id,
-        by,
-    )
-    .fetch_optional(&mut **tx)
-    .await?;
-    let Some(letter) = letter else { return Ok(false) };
-    queue::push(tx, &letter.job_type, Priority::Normal, None, vec![letter.job]).await?;
-    Ok(true)
+    Ok(resolve(tx, &[id], &Resolution::Requeued { by: by.to_owned() }, Priority::Normal).await? > 0)
 }

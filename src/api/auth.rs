@@ -18,10 +18,14 @@ pub struct Caller {
 }
 
 impl Caller {
+    pub fn operator(name: String) -> Self {
+        Self { name, is_operator: true, service: None }
+    }
+
     /// Whoever holds `token`.
     pub fn holding(config: &Config, token: &str) -> Option<Self> {
         let operator = config.server.operators.iter().find(|(_, secret)| secret.matches(token));
-        let operator = operator.map(|(name, _)| Self { name: name.clone(), is_operator: true, service: None });
+        let operator = operator.map(|(name, _)| Self::operator(name.clone()));
         operator.or_else(|| {
             let (name, _) =
                 config.services.iter().find(|(_, service)| service.api_keys.iter().any(|key| key.matches(token)))?;
@@ -70,7 +74,9 @@ pub async fn authenticate(State(app): State<App>, mut request: Request, next: Ne
     let credentials =
         request.headers().get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.trim().split_once(' '));
     let token = credentials.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).map(|(_, token)| token.trim());
-    let caller = token.and_then(|token| Caller::holding(&config, token)).ok_or_else(|| {
+    // Only a call from within this process, through `Local`, comes with its caller.
+    let known = request.extensions().get::<Caller>().cloned();
+    let caller = known.or_else(|| Caller::holding(&config, token?)).ok_or_else(|| {
         let problem = match token {
             None => {
                 Problem::new(StatusCode::UNAUTHORIZED, "token_missing", "send the header `Authorization: Bearer TOKEN`")

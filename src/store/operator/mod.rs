@@ -1,1 +1,6 @@
-//! What operators read and change.
+//! The SQL behind what operators do.
+
+pub mod audit;
+pub mod checks;
+pub mod events;
+pub mod records;

@@ -66,7 +66,9 @@ pub async fn list(tx: &mut Tx, scope: Scope<'_>, filter: &PaymentFilter, window:
              AND ($6::text IS NULL OR id = ANY(ARRAY(
                  SELECT id FROM hookkeeper.payments WHERE external_payment_id = $6
                  UNION ALL SELECT payment_id FROM hookkeeper.payment_aliases WHERE alias = $6)))
-             AND ($7::text IS NULL OR customer_id = ANY(ARRAY(SELECT id FROM hookkeeper.customers WHERE name = $7)))
+             AND ($7::text IS NULL OR id = ANY(ARRAY(
+                 SELECT id FROM hookkeeper.payments
+                 WHERE customer_id = ANY(ARRAY(SELECT id FROM hookkeeper.customers WHERE name = $7)))))
              AND ($8::text IS NULL OR status = $8)
            ORDER BY id DESC LIMIT $3"#,
         scope as _,

@@ -60,7 +60,9 @@ pub async fn list(
            FROM hookkeeper.subscriptions
            WHERE ($1::text IS NULL OR service = $1) AND ($2::uuid IS NULL OR id < $2) AND ($4::uuid IS NULL OR id = $4)
              AND ($5::text IS NULL OR external_id = $5)
-             AND ($6::text IS NULL OR customer_id = ANY(ARRAY(SELECT id FROM hookkeeper.customers WHERE name = $6)))
+             AND ($6::text IS NULL OR id = ANY(ARRAY(
+                 SELECT id FROM hookkeeper.subscriptions
+                 WHERE customer_id = ANY(ARRAY(SELECT id FROM hookkeeper.customers WHERE name = $6)))))
              AND ($7::text IS NULL OR status = $7)
            ORDER BY id DESC LIMIT $3"#,
         scope as _,
