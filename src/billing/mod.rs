@@ -1,6 +1,7 @@
 //! Use cases, shared by the API, the console, the CLI and the workers.
 
 pub mod apply;
+pub mod backfill;
 pub mod books;
 pub mod customers;
 pub mod intake;

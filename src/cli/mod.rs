@@ -8,6 +8,7 @@ macro_rules! say {
     }};
 }
 
+mod backfill;
 mod check;
 mod deliveries;
 mod demo;
@@ -63,6 +64,8 @@ enum Command {
     Send(send::Args),
     /// Say whether a request's signature is valid, and if not, why
     Verify(verify::Args),
+    /// Fetch the events that a provider's webhooks did not bring, or import its subscriptions
+    Backfill(backfill::Args),
     #[command(flatten)]
     Operator(operator::Command),
     #[command(flatten)]
@@ -82,6 +85,7 @@ pub async fn run() -> ExitCode {
         Command::Check(args) => check::run(&config, args),
         Command::Send(args) => send::run(&config, args).await,
         Command::Verify(args) => verify::run(&config, args).await,
+        Command::Backfill(args) => backfill::run(&config, args).await,
         Command::Operator(command) => operator::run(&config, command).await,
         Command::Deliveries(command) => deliveries::run(&config, command).await,
         Command::Vault(command) => vault::run(&config, command).await,

@@ -152,9 +152,12 @@ pub struct PaymentFacts {
     /// The currency of a refund or dispute, for as long as nothing else is known.
     #[serde(skip_serializing_if = "is_default")]
     pub currency: Option<Currency>,
-    /// Known only from loading a provider's history, and so not news to the application.
+    /// An import has described it and no real event has in full, so it is not news to the application.
     #[serde(skip_serializing_if = "is_default")]
     pub imported: bool,
+    /// It is `imported`, but a real event told of a refund or a dispute, which is news.
+    #[serde(skip_serializing_if = "is_default")]
+    pub reversal_is_news: bool,
 }
 
 impl PaymentFacts {
@@ -175,6 +178,10 @@ impl PaymentFacts {
     }
 
     pub fn merge(&mut self, other: Self) {
+        let is_news = |it: &Self| it.complete && !it.imported;
+        let reverses = |it: &Self| if it.imported { it.reversal_is_news } else { !it.reversals.is_empty() };
+        let imported = (self.imported || other.imported) && !is_news(self) && !is_news(&other);
+        (self.imported, self.reversal_is_news) = (imported, imported && (reverses(self) || reverses(&other)));
         self.ids.extend(other.ids);
         self.statements.extend(other.statements);
         self.complete |= other.complete;
@@ -188,7 +195,6 @@ impl PaymentFacts {
         self.taken_back_at = self.taken_back_at.max(other.taken_back_at);
         self.reversals.merge(other.reversals);
         self.currency = earliest(self.currency, other.currency);
-        self.imported &= other.imported;
     }
 
     /// The id that the payment goes by: that of its fullest record.
@@ -221,11 +227,14 @@ pub struct Snapshot {
     pub ends_at: Option<Time>,
     pub trial: Option<Period>,
     pub prices: BTreeSet<ExternalId>,
+    /// Taken by an import, not told by an event.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub imported: bool,
 }
 
 impl Snapshot {
     pub fn new(at: Time, standing: Standing) -> Self {
-        Self { at, standing, ends_at: None, trial: None, prices: BTreeSet::new() }
+        Self { at, standing, ends_at: None, trial: None, prices: BTreeSet::new(), imported: false }
     }
 
     /// The later one wins, except that an end is final and that a subscription never becomes

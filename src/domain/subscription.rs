@@ -73,6 +73,9 @@ pub struct SubscriptionRecord {
     pub trial: Option<(Position, Terms)>,
     /// Whether the application has heard that it started.
     pub announced: bool,
+    /// An import started it, so the application is taken to know of it without having heard.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub imported: bool,
 }
 
 impl Subscription {

@@ -1,6 +1,7 @@
 //! One module for each kind of provider: it verifies a webhook, names its events, and reads them as
 //! facts.
 
+pub mod backfill;
 pub mod charging;
 mod fields;
 mod generic;
@@ -68,6 +69,11 @@ pub trait Provider: Send + Sync {
 
     /// Its stored cards, if it can charge them.
     fn charging(&self) -> Option<&dyn charging::Charging> {
+        None
+    }
+
+    /// Its lists of past events, if it has any and a key to read them with.
+    fn history(&self) -> Option<&dyn backfill::History> {
         None
     }
 

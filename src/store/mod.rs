@@ -2,6 +2,7 @@
 //!
 //! Locks are taken in this order: the service's ledger lock, customers, any other rows, the outbox.
 
+pub mod backfill;
 pub mod clock;
 pub mod customers;
 pub mod events;

@@ -1,6 +1,7 @@
 //! Job handlers, and the one list of them.
 
 mod apply;
+mod backfill;
 mod dead_letter;
 mod look_up;
 mod outbox;
@@ -34,6 +35,7 @@ pub fn all(app: &App, stop: CancellationToken) -> Workers {
     });
     workers.every(Duration::from_secs(30), &Sweep {});
 
+    backfill::register(&mut workers, app);
     outbox::register(&mut workers, app);
     renewals::register(&mut workers, app);
     workers

@@ -1,6 +1,7 @@
 //! Runs the real binary against a real PostgreSQL, over real HTTP.
 #![allow(clippy::unwrap_used)]
 
+mod backfill;
 mod jobs;
 mod monitoring;
 mod operator;

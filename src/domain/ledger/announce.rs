@@ -15,6 +15,8 @@ use crate::domain::{
 impl Ledger {
     /// Notes in the rows what has now been told, so call it once, before they are written.
     pub fn announce(&mut self) -> Vec<Message> {
+        self.confirm_imported_starts();
+        let imported = self.imported_subscriptions();
         let mut payments: Vec<_> =
             self.payments.written().into_iter().map(|(&id, it)| (it.facts().paid_at(), id)).collect();
         payments.sort();
@@ -38,7 +40,7 @@ impl Ledger {
             }));
         }
         for id in subscriptions {
-            let names = self.subscription_events(id, told.contains(&id));
+            let names = self.subscription_events(id, told.contains(&id), imported.contains(&id));
             let Some(subscription) = self.subscriptions.get(&id).filter(|_| !names.is_empty()) else { continue };
             let payload = Payload {
                 customer: self.name_of(subscription.customer),
@@ -63,21 +65,24 @@ impl Ledger {
             .payments
             .loaded(&id)
             .is_some_and(|before| self.payments.get(&id).is_some_and(|now| now.customer != before.customer));
+        let became_news = self.became_news(id);
         let Some(payment) = self.payments.get_mut(&id).filter(|it| it.facts().complete && it.record.hold.is_none())
         else {
             return Vec::new();
         };
         let (status, refunded) = (payment.facts().status(), payment.facts().refunded());
-        let before = payment.record.announced.replace((status, refunded));
-        if before.is_none() && payment.facts().imported {
+        let imported = payment.facts().imported;
+        if imported && !payment.facts().reversal_is_news {
             return Vec::new();
         }
+        let before =
+            payment.record.announced.replace((status, refunded)).or(imported.then_some((Succeeded, Amount::ZERO)));
         let (was, was_refunded) =
             (before.map(|(status, _)| status), before.map_or(Amount::ZERO, |(_, refunded)| refunded));
         let events = [
             (status == Pending && was != Some(Pending), EventName::PaymentPending),
             (status == Failed && was != Some(Failed), EventName::PaymentFailed),
-            (status >= Succeeded && was < Some(Succeeded), EventName::PaymentSucceeded),
+            (status >= Succeeded && (was < Some(Succeeded) || became_news), EventName::PaymentSucceeded),
             (refunded > was_refunded, EventName::PaymentRefunded),
             (status == Disputed && was != Some(Disputed), EventName::PaymentDisputed),
         ];
@@ -85,14 +90,16 @@ impl Ledger {
     }
 
     /// `told` is whether a payment's event has already carried the subscription's new state.
-    fn subscription_events(&mut self, id: SubscriptionId, told: bool) -> Vec<EventName> {
+    fn subscription_events(&mut self, id: SubscriptionId, told: bool, imported: bool) -> Vec<EventName> {
         use SubscriptionStatus::*;
 
         let before = self.subscriptions.loaded(&id).cloned();
         let Some(now) = self.subscriptions.get_mut(&id) else { return Vec::new() };
         let started = !now.record.announced && now.access_until.is_some();
         now.record.announced |= started;
-        if !now.record.announced {
+        let quietly = started && imported;
+        now.record.imported |= quietly;
+        if !now.record.announced || quietly {
             return Vec::new();
         }
         let was = before.as_ref().map(|before| before.status);

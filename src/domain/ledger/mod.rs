@@ -6,6 +6,7 @@
 
 mod announce;
 mod customers;
+mod imports;
 mod needs;
 mod payments;
 mod plans;

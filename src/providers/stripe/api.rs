@@ -12,7 +12,7 @@ use crate::{
         ids::ExternalId,
     },
     providers::{
-        LookupError,
+        LookupError, backfill,
         remote::{Remote, fetch},
     },
     setting::{Mistake, Secret, Section},
@@ -26,6 +26,7 @@ const MAX_PAGES: usize = 50;
 pub struct Api {
     remote: Remote,
     key: Secret,
+    pub backfill_every: Option<std::time::Duration>,
 }
 
 /// Whether [`Api::complete`] has anything to ask about this fact. Events that come in a crowd with
@@ -33,7 +34,7 @@ pub struct Api {
 pub fn can_add_to(fact: &Fact, event_type: &str) -> bool {
     let Fact::Payment(payment) = fact else { return false };
     let decisive = event_type == "payment_intent.succeeded" || !payment.reversals.is_empty();
-    payment.listing == Some(Listing::Some) || (decisive && unlinked_intent(payment).is_some())
+    payment.listing == Some(Listing::Some) || (decisive && !payment.imported && unlinked_intent(payment).is_some())
 }
 
 fn unlinked_intent(payment: &PaymentFacts) -> Option<&ExternalId> {
@@ -43,10 +44,12 @@ fn unlinked_intent(payment: &PaymentFacts) -> Option<&ExternalId> {
 impl Api {
     pub fn configure(section: &mut Section) -> Result<Option<Self>, Mistake> {
         let remote = Remote::configure(section, "https://api.stripe.com")?;
-        Ok(section.secret("api_key")?.map(|key| Self { remote, key }))
+        let key = section.secret("api_key")?;
+        let backfill_every = backfill::schedule(section, key.is_some())?;
+        Ok(key.map(|key| Self { remote, key, backfill_every }))
     }
 
-    fn get(&self, segments: &[&str]) -> RequestBuilder {
+    pub fn get(&self, segments: &[&str]) -> RequestBuilder {
         self.remote.get(segments).bearer_auth(self.key.expose()).header("stripe-version", VERSION)
     }
 

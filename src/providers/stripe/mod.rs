@@ -3,6 +3,7 @@
 mod api;
 mod currency;
 mod example;
+mod history;
 mod invoices;
 mod objects;
 mod payments;
@@ -14,7 +15,9 @@ use objects::{Envelope, Event};
 use serde::de::DeserializeOwned;
 
 use super::{
-    Identified, Kind, LookupError, Mode, Provider, Reading, Rejection, Request, Sale, Stored, Unreadable, json,
+    Identified, Kind, LookupError, Mode, Provider, Reading, Rejection, Request, Sale, Stored, Unreadable,
+    backfill::History,
+    json,
     signature::{Tolerance, any_matches, hmac_sha256},
 };
 use crate::{
@@ -104,6 +107,10 @@ impl Provider for Stripe {
         })
     }
 
+    fn history(&self) -> Option<&dyn History> {
+        self.api.as_ref().map(|api| api as _)
+    }
+
     fn mode(&self) -> Option<Mode> {
         Some(self.mode)
     }
@@ -136,7 +143,7 @@ fn read(envelope: &Envelope, event: &Stored) -> Result<Reading, Unreadable> {
     let charge = |told| with(event, |object, at| payments::charge(object, told, at));
     let checkout = |told| with(event, |object, at| payments::checkout(object, told, at));
 
-    match envelope.event_type.as_str() {
+    let reading = match envelope.event_type.as_str() {
         _ if envelope.object.as_deref() == Some("v2.core.event") => {
             let reason = "a thin event carries no object; subscribe this endpoint to snapshot events".to_owned();
             Ok(Reading::Ignored { code: "thin_event", reason })
@@ -164,5 +171,6 @@ fn read(envelope: &Envelope, event: &Stored) -> Result<Reading, Unreadable> {
             with(event, |object, at| subscriptions::subscription(object, false, at))
         }
         other => Ok(Reading::unused(other)),
-    }
+    };
+    reading.map(|reading| history::mark_if_imported(envelope, reading))
 }

@@ -1,0 +1,83 @@
+//! How far each walk through a provider's lists has come, and when the next is due.
+
+use std::time::Duration;
+
+use uuid::Uuid;
+
+use super::{Tx, types::stored_as_text};
+use crate::{
+    domain::{
+        ids::{ExternalId, ProviderName},
+        time::Time,
+        words,
+    },
+    providers::backfill::List,
+};
+
+words! {
+    /// A provider has one walk of each purpose, so that they never disturb one another.
+    Purpose { Events = "events", Import = "import", Schedule = "schedule" }
+}
+
+stored_as_text!(Purpose, List);
+
+#[derive(Debug, Clone)]
+pub struct Walk {
+    pub provider: ProviderName,
+    pub purpose: Purpose,
+    pub owner: Uuid,
+    pub since: Time,
+    /// Lists run from new to old, so a finished walk has seen everything from `since` to here.
+    pub started_at: Time,
+    /// `None` once it is finished.
+    pub list: Option<List>,
+    pub cursor: Option<ExternalId>,
+    pub seen: i64,
+    pub stored: i64,
+}
+
+pub async fn load(tx: &mut Tx, provider: &ProviderName, purpose: Purpose) -> sqlx::Result<Option<Walk>> {
+    sqlx::query_as!(
+        Walk,
+        r#"SELECT provider AS "provider: _", purpose AS "purpose: _", owner, since, started_at, list AS "list: _",
+                  cursor AS "cursor: _", seen, stored
+           FROM hookkeeper.backfills WHERE provider = $1 AND purpose = $2 FOR UPDATE"#,
+        provider as _,
+        purpose as _,
+    )
+    .fetch_optional(&mut **tx)
+    .await
+}
+
+pub async fn save(tx: &mut Tx, walk: &Walk) -> sqlx::Result<()> {
+    sqlx::query!(
+        "INSERT INTO hookkeeper.backfills (provider, purpose, owner, since, started_at, list, cursor, seen, stored)
+         VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
+         ON CONFLICT (provider, purpose) DO UPDATE
+         SET owner = $3, since = $4, started_at = $5, list = $6, cursor = $7, seen = $8, stored = $9",
+        walk.provider as _,
+        walk.purpose as _,
+        walk.owner,
+        walk.since,
+        walk.started_at,
+        walk.list as _,
+        walk.cursor as _,
+        walk.seen,
+        walk.stored,
+    )
+    .execute(&mut **tx)
+    .await
+    .map(drop)
+}
+
+/// True for one caller in each period.
+pub async fn claim_turn(tx: &mut Tx, provider: &ProviderName, every: Duration) -> sqlx::Result<bool> {
+    let claimed = sqlx::query!(
+        "INSERT INTO hookkeeper.backfill_schedules (provider, enqueued_at) VALUES ($1, now())
+         ON CONFLICT (provider) DO UPDATE SET enqueued_at = now()
+         WHERE backfill_schedules.enqueued_at <= now() - make_interval(secs => $2)",
+        provider as _,
+        every.as_secs_f64(),
+    );
+    Ok(claimed.execute(&mut **tx).await?.rows_affected() == 1)
+}
