@@ -31,6 +31,7 @@ pub fn all(app: &App, stop: CancellationToken) -> Workers {
     workers.every(Duration::from_secs(5), &Expire {});
     workers.handle(1, app.clone(), |app, _: Sweep| async move {
         upkeep::sweep(&app).await?;
+        crate::store::operator::throughput::count(&app.pool).await?;
         crate::store::idempotency::forget_old(&app.pool).await.map(|()| Outcome::Done)
     });
     workers.every(Duration::from_secs(30), &Sweep {});

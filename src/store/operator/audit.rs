@@ -26,6 +26,25 @@ pub struct Action<'a> {
     pub details: Map<String, Value>,
 }
 
+impl<'a> Action<'a> {
+    /// An action on nothing in particular.
+    pub fn plain(actor: &'a str, channel: Channel, name: &'a str) -> Self {
+        Self { actor, channel, service: None, name, target: None, details: Map::new() }
+    }
+}
+
+/// Records and carries out an action that does not go through the API, which records its own.
+pub async fn around<T, E: From<sqlx::Error>>(
+    pool: &PgPool,
+    action: Action<'_>,
+    work: impl Future<Output = Result<T, E>>,
+) -> Result<T, E> {
+    let id = begin(pool, action).await?;
+    let result = work.await;
+    let noted = end(pool, id, if result.is_ok() { "ok" } else { "failed" }, None, Map::new()).await;
+    result.and_then(|value| Ok(noted.map(|()| value)?))
+}
+
 /// Records an action before it is carried out, so that not even a crash leaves one unrecorded.
 pub async fn begin(pool: &PgPool, action: Action<'_>) -> sqlx::Result<Uuid> {
     let id = Uuid::now_v7();

@@ -4,3 +4,5 @@ pub mod audit;
 pub mod checks;
 pub mod events;
 pub mod records;
+pub mod sessions;
+pub mod throughput;

@@ -6,9 +6,13 @@ use serde::Serialize;
 use sqlx::{PgExecutor, types::Json};
 use utoipa::ToSchema;
 
-use crate::domain::{
-    ids::{CustomerName, ServiceName, SubscriptionId},
-    time::Time,
+use super::{Scope, Window};
+use crate::{
+    domain::{
+        ids::{CustomerId, CustomerName, ServiceName, SubscriptionId},
+        time::Time,
+    },
+    store::Tx,
 };
 
 #[derive(Debug, Clone, Serialize, ToSchema)]
@@ -90,5 +94,45 @@ pub async fn entitlement(
         name as _,
     )
     .fetch_optional(db)
+    .await
+}
+
+/// A customer in a list.
+#[derive(Debug, Clone)]
+pub struct Standing {
+    pub id: CustomerId,
+    pub service: String,
+    pub name: String,
+    pub email: Option<String>,
+    pub access: bool,
+    pub plan: Option<String>,
+    pub until: Option<Time>,
+}
+
+/// All customers, or those with this name, e-mail address or provider's id.
+pub async fn list(
+    tx: &mut Tx,
+    scope: Scope<'_>,
+    known_as: Option<&str>,
+    window: Window,
+) -> sqlx::Result<Vec<Standing>> {
+    sqlx::query_as!(
+        Standing,
+        r#"SELECT id, service, name, email, access AS "access!", plan, until
+           FROM hookkeeper.customers, LATERAL (
+               SELECT access, plan, until FROM hookkeeper.entitlements
+               WHERE customer = customers.name AND service = customers.service LIMIT 1) AS entitlement
+           WHERE ($1::text IS NULL OR service = $1) AND ($2::uuid IS NULL OR id < $2)
+             AND ($4::text IS NULL OR id = ANY(ARRAY(
+                 SELECT id FROM hookkeeper.customers WHERE name = $4 OR email = $5
+                 UNION ALL SELECT customer_id FROM hookkeeper.customer_links WHERE external_id = $4)))
+           ORDER BY id DESC LIMIT $3"#,
+        scope as _,
+        window.before,
+        window.limit,
+        known_as,
+        known_as.map(str::to_lowercase),
+    )
+    .fetch_all(&mut **tx)
     .await
 }

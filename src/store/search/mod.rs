@@ -2,6 +2,7 @@
 //! Run them in a transaction from [`super::begin_read`].
 
 pub mod audit;
+pub mod counts;
 pub mod customers;
 pub mod dead_letters;
 pub mod event_detail;

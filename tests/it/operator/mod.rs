@@ -1,5 +1,7 @@
 mod audit;
+mod browser;
 mod cli;
+mod console;
 mod dead_letters;
 mod doctor;
 mod requeue;
