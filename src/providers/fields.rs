@@ -6,9 +6,10 @@ use serde_json::Value;
 
 use super::{Unreadable, json};
 use crate::domain::{
-    ids::Email,
-    money::Amount,
-    time::{self, Time},
+    facts::Payer,
+    ids::{Email, PlanName},
+    money::{Amount, Currency, InvalidMoney, Money},
+    time::{self, Period, Time},
 };
 
 type Result<T> = std::result::Result<T, Unreadable>;
@@ -33,12 +34,46 @@ impl<'a> Field<'a> {
 
     /// The field at a dotted path below this one.
     pub fn at(&self, path: &str) -> Self {
-        let value = self.value.and_then(|value| path.split('.').try_fold(value, |value, key| value.get(key)));
+        self.below(path, self.value.and_then(|value| path.split('.').try_fold(value, |value, key| value.get(key))))
+    }
+
+    /// The field at a JSON pointer below this one.
+    pub fn pointer(&self, pointer: &str) -> Self {
+        self.below(pointer, self.value.and_then(|value| value.pointer(pointer)))
+    }
+
+    /// The items of a list. Anything else has none.
+    pub fn items(&self) -> Vec<Self> {
+        let items = self.value.and_then(Value::as_array).into_iter().flatten();
+        items.enumerate().map(|(index, item)| self.below(&index.to_string(), Some(item))).collect()
+    }
+
+    fn below(&self, path: &str, value: Option<&'a Value>) -> Self {
         let present = |value: &&Value| !value.is_null() && value.as_str().is_none_or(|text| !text.trim().is_empty());
-        Self {
-            path: [&self.path, path].join(if self.path.is_empty() { "" } else { "." }),
-            value: value.filter(present),
-        }
+        let joint = if self.path.is_empty() || path.starts_with('/') { "" } else { "." };
+        Self { path: [&self.path, path].join(joint), value: value.filter(present) }
+    }
+
+    pub fn value(&self) -> Option<&'a Value> {
+        self.value
+    }
+
+    pub fn exists(&self) -> bool {
+        self.value.is_some()
+    }
+
+    /// A status or a type, to match on. It is empty unless the field is text.
+    pub fn word(&self) -> &'a str {
+        self.value.and_then(Value::as_str).unwrap_or_default().trim()
+    }
+
+    /// A boolean, also as text or as 0 and 1.
+    pub fn flag(&self) -> Option<bool> {
+        self.value?.as_bool().or_else(|| match self.if_valid::<String>()?.to_lowercase().as_str() {
+            "true" | "1" => Some(true),
+            "false" | "0" => Some(false),
+            _ => None,
+        })
     }
 
     /// This field if it is there, else the other.
@@ -69,9 +104,24 @@ impl<'a> Field<'a> {
         parsed.map(Some).map_err(|error| self.error(error))
     }
 
+    /// For what merchants and buyers fill in, which must never keep a payment from being recorded.
+    pub fn if_valid<T: FromStr<Err: Display>>(&self) -> Option<T> {
+        self.parse().ok().flatten()
+    }
+
+    /// The customer that this metadata names, with the provider's id and address for them.
+    pub fn payer(&self, provider_id: &Self, email: &Self) -> Payer {
+        Payer { provider_id: provider_id.if_valid(), name: self.at("customer_id").if_valid(), email: email.email() }
+    }
+
+    /// The plan that this metadata names.
+    pub fn plan(&self) -> Option<PlanName> {
+        self.at("plan_id").if_valid()
+    }
+
     /// An address only helps to find a customer, so one that is not valid is passed over.
     pub fn email(&self) -> Option<Email> {
-        self.parse().ok().flatten()
+        self.if_valid()
     }
 
     /// A whole number of minor units. `19.00` is refused with `19.5`: it is most likely in major units.
@@ -80,6 +130,49 @@ impl<'a> Field<'a> {
             .parse::<i64>()
             .map_err(|_| self.error("must be a whole number of minor units, such as 1950 for 19.50"))?;
         whole.map(Amount::try_from).transpose().map_err(|error| self.error(error))
+    }
+
+    /// A required whole number of units that have `exponent` decimals.
+    pub fn units(&self, exponent: u32, currency: Currency) -> Result<Money> {
+        Money::from_units(self.required(Self::amount)?.get(), exponent, currency).map_err(|error| self.error(error))
+    }
+
+    /// A required whole number of the currency's own minor units.
+    pub fn minor_units(&self, currency: Currency) -> Result<Money> {
+        self.units(currency.exponent(), currency)
+    }
+
+    /// A required decimal in major units, such as `"19.50"`.
+    pub fn major_units(&self, currency: Currency) -> Result<Money> {
+        self.decimal(currency, |text| text)
+    }
+
+    /// The same, of money going back, which some providers write as negative.
+    pub fn major_units_unsigned(&self, currency: Currency) -> Result<Money> {
+        self.decimal(currency, |text| text.strip_prefix('-').unwrap_or(text))
+    }
+
+    fn decimal(&self, currency: Currency, tidy: fn(&str) -> &str) -> Result<Money> {
+        let text = match self.value {
+            Some(Value::Number(number)) => number.to_string(),
+            _ => self.required(Self::parse)?,
+        };
+        let text = tidy(&text);
+        let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
+        let digits = || whole.strip_prefix('-').unwrap_or(whole).bytes().chain(fraction.bytes());
+        if digits().next().is_none() || !digits().all(|byte| byte.is_ascii_digit()) {
+            return Err(self.error("must be a decimal number of major units, such as \"19.50\""));
+        }
+        let fraction = fraction.trim_end_matches('0');
+        let units = format!("{}{fraction}", if whole.is_empty() { "0" } else { whole }).parse();
+        let exponent = fraction.len().try_into().unwrap_or(u32::MAX);
+        let money = units.map_err(|_| InvalidMoney::TooLarge).and_then(|it| Money::from_units(it, exponent, currency));
+        money.map_err(|error| self.error(error))
+    }
+
+    /// The period from this time to `end`, if both are there and it has some length.
+    pub fn until(&self, end: &Self) -> Result<Option<Period>> {
+        Ok(self.time()?.zip(end.time()?).and_then(|(start, end)| Period::new(start, end)))
     }
 
     pub fn time(&self) -> Result<Option<Time>> {

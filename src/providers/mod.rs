@@ -5,7 +5,9 @@ pub mod backfill;
 pub mod charging;
 mod fields;
 mod generic;
+mod header_hmac;
 pub mod json;
+mod paddle;
 mod remote;
 mod signature;
 pub mod standard_webhooks;
@@ -16,6 +18,7 @@ use axum::http::HeaderMap;
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
 pub use remote::LookupError;
+use sha2::{Digest, Sha256};
 pub use signature::Rejection;
 
 use crate::{
@@ -31,7 +34,7 @@ use crate::{
 };
 
 /// Every kind of provider.
-pub const KINDS: &[Kind] = &[generic::KIND, stripe::KIND];
+pub const KINDS: &[Kind] = &[generic::KIND, stripe::KIND, paddle::KIND];
 
 pub struct Kind {
     /// The value of `kind` in the configuration.
@@ -43,6 +46,11 @@ pub struct Kind {
 }
 
 type Configure = fn(&mut Section, &Vault) -> Result<Box<dyn Provider>, Mistake>;
+
+/// Lets a kind's table hold keys that other kinds need and it does not, so that one template fits all.
+fn accept_unused(section: &mut Section, keys: &[&'static str]) -> Result<(), Mistake> {
+    keys.iter().try_for_each(|key| section.get::<toml::Value>(key).map(drop))
+}
 
 pub trait Provider: Send + Sync {
     /// Checks that the raw bytes are the provider's, and fresh at the real time `now`.
@@ -150,6 +158,11 @@ impl Identified {
     }
 }
 
+/// 32 hex digits that stand for these bytes.
+fn fingerprint(bytes: &[u8]) -> String {
+    hex::encode(&Sha256::digest(bytes)[..16])
+}
+
 #[derive(Debug, Clone)]
 pub struct Stored {
     pub event_id: ExternalId,
@@ -172,6 +185,10 @@ pub enum Reading {
 impl Reading {
     fn of(fact: impl Into<Fact>) -> Self {
         Self::Facts(vec![fact.into()])
+    }
+
+    fn ignored(code: &'static str, reason: impl Into<String>) -> Self {
+        Self::Ignored { code, reason: reason.into() }
     }
 
     fn unused(event_type: &str) -> Self {
