@@ -7,7 +7,7 @@ use chrono::Utc;
 use super::{pick_provider, read_body};
 use crate::{
     config::{Config, Location},
-    providers::{Reading, Stored},
+    providers::{Reading, Request, Stored},
 };
 
 #[derive(clap::Args)]
@@ -49,11 +49,13 @@ fn summarise(config: &Config) {
 
 fn show_facts(config: &Config, provider: Option<&str>, sample: &Path) -> anyhow::Result<()> {
     let (adapter, now) = (&pick_provider(config, provider)?.1.adapter, Utc::now());
-    let request = adapter.sign(read_body(sample)?, now)?;
+    let body = read_body(sample)?;
+    // Signing supplies any header that names the event. A kind that cannot sign needs none.
+    let request = adapter.sign(body.clone(), now).unwrap_or_else(|_| Request { body, ..Request::default() });
     for event in adapter.identify(&request)? {
         let body = event.sealed_body.unwrap_or_else(|| request.body.clone()).into();
         let mut shown = serde_json::json!({"event_id": event.event_id, "event_type": event.event_type});
-        match adapter.read(&Stored { event_id: event.event_id, body, received_at: now })? {
+        match adapter.preview(&Stored { event_id: event.event_id, body, received_at: now })? {
             Reading::Facts(facts) => shown["facts"] = serde_json::to_value(facts)?,
             Reading::Partial(facts) => {
                 (shown["facts"], shown["needs_lookup"]) = (serde_json::to_value(facts)?, true.into())

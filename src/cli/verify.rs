@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, bail};
+use anyhow::{Context, bail, ensure};
 use axum::http::{HeaderName, HeaderValue};
 use chrono::Utc;
 
@@ -36,6 +36,11 @@ pub async fn run(path: &Path, args: Args) -> anyhow::Result<()> {
     let config = Config::load(path)?;
     let (name, provider) = pick_provider(&config, Some(&args.provider))?;
     let request = Request { headers: args.headers.into_iter().collect(), body: read_body(&args.file)?, peer: None };
+    ensure!(
+        provider.adapter.is_signed(),
+        "kind {} signs nothing; each notice is confirmed by a look-up",
+        provider.kind
+    );
     let now = args.at.map_or_else(Utc::now, |at| at.0);
     let rejection = match provider.adapter.verify(&request, now).await {
         Ok(()) => {

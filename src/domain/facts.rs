@@ -135,6 +135,9 @@ pub struct PaymentFacts {
     pub lines: BTreeSet<Line>,
     #[serde(skip_serializing_if = "is_default")]
     pub listing: Option<Listing>,
+    /// It lists nothing of its own, and is a line of this kind at whatever its subscription then sold.
+    #[serde(skip_serializing_if = "is_default")]
+    pub at_subscription_price: Option<LineKind>,
     /// The period paid for, where it is stated but not on a line.
     #[serde(skip_serializing_if = "is_default")]
     pub period: Option<Period>,
@@ -189,6 +192,7 @@ impl PaymentFacts {
         self.subscription = earliest(self.subscription.take(), other.subscription);
         self.lines.extend(other.lines);
         self.listing = self.listing.max(other.listing);
+        self.at_subscription_price = self.at_subscription_price.max(other.at_subscription_price);
         self.period = self.period.max(other.period);
         self.paid_at = earliest(self.paid_at, other.paid_at);
         other.confirmed.into_iter().for_each(|times| self.confirm(times));
@@ -230,11 +234,26 @@ pub struct Snapshot {
     /// Taken by an import, not told by an event.
     #[serde(default, skip_serializing_if = "is_default")]
     pub imported: bool,
+    /// Its payments do not say what they buy, so every snapshot is kept to tell.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub prices_payments: bool,
+    /// The end of the current period, for the payment of a change of plan.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub renews_at: Option<Time>,
 }
 
 impl Snapshot {
     pub fn new(at: Time, standing: Standing) -> Self {
-        Self { at, standing, ends_at: None, trial: None, prices: BTreeSet::new(), imported: false }
+        Self {
+            at,
+            standing,
+            ends_at: None,
+            trial: None,
+            prices: BTreeSet::new(),
+            imported: false,
+            prices_payments: false,
+            renews_at: None,
+        }
     }
 
     /// The later one wins, except that an end is final and that a subscription never becomes

@@ -1,5 +1,7 @@
 //! A subscription, and the status of one that a provider bills.
 
+use std::collections::BTreeSet;
+
 use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 
@@ -65,6 +67,9 @@ pub struct Subscription {
 pub struct SubscriptionRecord {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub snapshot: Option<Snapshot>,
+    /// Every snapshot that prices its payments.
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub history: BTreeSet<Snapshot>,
     /// The place of its last grant, withdrawn or not.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_grant: Option<Position>,

@@ -32,6 +32,10 @@ impl<'a> Field<'a> {
         Self { path: String::new(), value: Some(body) }
     }
 
+    pub fn absent() -> Self {
+        Self { path: String::new(), value: None }
+    }
+
     /// The field at a dotted path below this one.
     pub fn at(&self, path: &str) -> Self {
         self.below(path, self.value.and_then(|value| path.split('.').try_fold(value, |value, key| value.get(key))))

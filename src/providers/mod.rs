@@ -1,18 +1,25 @@
 //! One module for each kind of provider: it verifies a webhook, names its events, and reads them as
 //! facts.
 
+mod adyen;
 pub mod backfill;
 pub mod charging;
+mod custom;
 mod fields;
 mod generic;
 mod header_hmac;
 pub mod json;
+mod lemonsqueezy;
 mod paddle;
+mod paypal;
+mod razorpay;
+mod reference;
 mod remote;
 mod signature;
 pub mod standard_webhooks;
 mod stripe;
 mod unsigned;
+mod yookassa;
 
 use axum::http::HeaderMap;
 use bytes::Bytes;
@@ -23,9 +30,10 @@ pub use signature::Rejection;
 
 use crate::{
     domain::{
-        facts::Fact,
+        facts::{Fact, PaymentFacts},
         ids::{CustomerName, ExternalId, PlanName},
         money::Money,
+        reversals::{Dispute, DisputeState},
         time::{Period, Time},
         words,
     },
@@ -34,7 +42,17 @@ use crate::{
 };
 
 /// Every kind of provider.
-pub const KINDS: &[Kind] = &[generic::KIND, stripe::KIND, paddle::KIND];
+pub const KINDS: &[Kind] = &[
+    generic::KIND,
+    stripe::KIND,
+    paddle::KIND,
+    adyen::KIND,
+    lemonsqueezy::KIND,
+    razorpay::KIND,
+    paypal::KIND,
+    yookassa::KIND,
+    custom::KIND,
+];
 
 pub struct Kind {
     /// The value of `kind` in the configuration.
@@ -56,11 +74,21 @@ pub trait Provider: Send + Sync {
     /// Checks that the raw bytes are the provider's, and fresh at the real time `now`.
     fn verify<'a>(&'a self, request: &'a Request, now: Time) -> BoxFuture<'a, Result<(), Rejection>>;
 
+    /// False for a kind whose `verify` only limits who may send, and how much.
+    fn is_signed(&self) -> bool {
+        true
+    }
+
     /// Names the events in a verified request.
     fn identify(&self, request: &Request) -> Result<Vec<Identified>, Unreadable>;
 
     /// Reads a stored event, with no I/O.
     fn read(&self, event: &Stored) -> Result<Reading, Unreadable>;
+
+    /// What the event would give if the provider confirmed all that it says, for `hookkeeper check`.
+    fn preview(&self, event: &Stored) -> Result<Reading, Unreadable> {
+        self.read(event)
+    }
 
     /// Reads an event for which [`Self::read`] gave [`Reading::Partial`], asking the provider.
     fn look_up<'a>(&'a self, _event: &'a Stored) -> BoxFuture<'a, Result<Reading, LookupError>> {
@@ -158,6 +186,17 @@ impl Identified {
     }
 }
 
+/// An id made of several, for a provider that sends none of its own.
+fn derived_id(parts: &[impl AsRef<str>]) -> Result<ExternalId, Unreadable> {
+    let joined = parts.iter().map(AsRef::as_ref).collect::<Vec<_>>().join(":");
+    joined.parse().map_err(|error| Unreadable(format!("the id that is made of the event's fields {error}")))
+}
+
+/// Notes a dispute under a name of ours, where the provider's events about one share no id.
+fn dispute_named(facts: &mut PaymentFacts, name: &str, state: DisputeState, at: Time) {
+    name.parse().into_iter().for_each(|id| facts.reversals.dispute(id, Dispute { state, at }));
+}
+
 /// 32 hex digits that stand for these bytes.
 fn fingerprint(bytes: &[u8]) -> String {
     hex::encode(&Sha256::digest(bytes)[..16])
@@ -169,6 +208,12 @@ pub struct Stored {
     pub body: Vec<u8>,
     /// Business time. It stands in for any time that the body leaves out.
     pub received_at: Time,
+}
+
+impl Stored {
+    fn not_in_body(&self) -> Unreadable {
+        Unreadable(format!("the body holds no event {}", self.event_id))
+    }
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -189,6 +234,11 @@ impl Reading {
 
     fn ignored(code: &'static str, reason: impl Into<String>) -> Self {
         Self::Ignored { code, reason: reason.into() }
+    }
+
+    /// A hint that the provider's look-up does not bear out.
+    fn unconfirmed(reason: &str) -> Self {
+        Self::ignored("unconfirmed", reason)
     }
 
     fn unused(event_type: &str) -> Self {
@@ -221,4 +271,17 @@ pub struct Sale {
     pub price_id: Option<ExternalId>,
     pub money: Money,
     pub period: Period,
+}
+
+impl Sale {
+    /// The amount in units that have `exponent` decimals.
+    fn units(&self, exponent: u32) -> i64 {
+        let (ours, theirs) = (10_i128.pow(self.money.currency.exponent()), 10_i128.pow(exponent));
+        i64::try_from(i128::from(self.money.amount.get()) * theirs / ours).unwrap_or(i64::MAX)
+    }
+
+    /// The amount as a decimal, such as `19.00`.
+    fn major_units(&self) -> String {
+        self.money.to_string().split(' ').take(1).collect()
+    }
 }

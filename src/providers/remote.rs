@@ -1,6 +1,6 @@
 //! Calls to a provider's API.
 
-use std::time::Duration;
+use std::{str::FromStr, time::Duration};
 
 use reqwest::{RequestBuilder, StatusCode};
 use serde::de::DeserializeOwned;
@@ -23,9 +23,31 @@ pub enum LookupError {
     Status(StatusCode),
     #[error("the provider's answer cannot be read: {0}")]
     Unreadable(#[from] Unreadable),
+    #[error("the provider's record does not yet show what its event says")]
+    Behind,
     /// Asking again cannot help.
     #[error("{0}")]
     Refused(String),
+}
+
+/// An id from a webhook that is plain enough to be looked up.
+#[derive(Debug, Clone)]
+pub struct RecordId(String);
+
+impl RecordId {
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl FromStr for RecordId {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let is_plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+        let id = (is_plain && (1..=128).contains(&text.len())).then(|| Self(text.to_owned()));
+        id.ok_or("must be 1 to 128 letters, digits, `-` or `_`")
+    }
 }
 
 /// Where a provider's API is.
@@ -66,4 +88,12 @@ pub async fn fetch<T: DeserializeOwned>(request: RequestBuilder) -> Result<T, Lo
         return Err(LookupError::Status(response.status()));
     }
     Ok(json::parse(&outbound::read_up_to(&mut response, MAX_REPLY).await.map_err(unreachable)?)?)
+}
+
+/// The same, with `None` for a record that the provider does not have.
+pub async fn fetch_if_known<T: DeserializeOwned>(request: RequestBuilder) -> Result<Option<T>, LookupError> {
+    match fetch(request).await {
+        Err(LookupError::Status(StatusCode::NOT_FOUND)) => Ok(None),
+        answer => answer.map(Some),
+    }
 }

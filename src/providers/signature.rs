@@ -96,7 +96,11 @@ pub struct Tolerance(Duration);
 
 impl Tolerance {
     pub fn configure(section: &mut Section) -> Result<Self, Mistake> {
-        Ok(Self(section.duration("tolerance")?.unwrap_or(Duration::from_mins(5))))
+        Self::configure_or(section, Duration::from_mins(5))
+    }
+
+    pub fn configure_or(section: &mut Section, default: Duration) -> Result<Self, Mistake> {
+        Ok(Self(section.duration("tolerance")?.unwrap_or(default)))
     }
 
     /// Call it after the signature has matched, so that its errors can say that a clock is at fault.

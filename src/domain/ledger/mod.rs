@@ -12,6 +12,7 @@ mod payments;
 mod plans;
 mod subscriptions;
 mod table;
+mod tariffs;
 #[cfg(test)]
 mod tests;
 

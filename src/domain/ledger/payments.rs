@@ -127,11 +127,13 @@ impl Ledger {
     /// Derives a payment's customer, subscription, grant and hold from its merged facts.
     pub(super) fn judge(&mut self, id: PaymentId) {
         let Some(mut payment) = self.payments.remove(&id) else { return };
+        let priced = self.at_subscription_price(&payment);
+        payment.record.facts.complete |= priced.is_some();
         let facts = &payment.record.facts;
         let stated_key = facts.subscription.clone().map(|id| SubscriptionKey::Provider((payment.provider.clone(), id)));
         let owner = self.owner_of(&payment, stated_key.as_ref());
         let customer = owner.clone().ok().flatten();
-        let purchase = self.purchase_of(&payment);
+        let purchase = self.purchase_of(priced.as_ref().unwrap_or(&payment));
         let for_a_plan = self.is_for_a_plan(&payment);
 
         let mut awaits =
@@ -150,7 +152,8 @@ impl Ledger {
                 key.as_ref().and_then(|key| self.index.subscriptions.get(key).copied()).filter(|_| customer.is_some())
             }
         };
-        awaits.extend(key.iter().filter(|_| subscription.is_none()).map(news::subscription));
+        let follows_it = subscription.is_none() || facts.at_subscription_price.is_some();
+        awaits.extend(key.iter().filter(|_| follows_it).map(news::subscription));
 
         let purchase = granted.map(|((purchase, _), _)| purchase);
         let grant = purchase.as_ref().zip(subscription).map(|(purchase, subscription)| {

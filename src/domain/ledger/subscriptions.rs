@@ -74,11 +74,17 @@ impl Ledger {
     /// Fails if the subscription is in a trial that cannot be granted for want of a plan.
     fn merge_snapshot(&mut self, id: SubscriptionId, new: Snapshot) -> Result<(), Problem> {
         let Some(mut subscription) = self.subscriptions.remove(&id) else { return Ok(()) };
+        if new.prices_payments && subscription.record.history.insert(new.clone()) {
+            subscription.key().iter().for_each(|key| self.publish_news(news::subscription(key)));
+        }
         let snapshot = subscription.record.snapshot.take().into_iter().fold(new, Snapshot::merge);
         let plan = snapshot.prices.iter().find_map(|price| self.plan_at_price(&subscription.provider, price)).cloned();
         let granted = subscription.record.trial.take();
         let trial_plan = plan.clone().or_else(|| granted.as_ref().map(|(_, terms)| terms.plan.clone()));
-        let trial = snapshot.trial.zip(trial_plan).map(|(period, plan)| {
+        // Such providers stop telling of a trial once it is cancelled, though it runs on.
+        let told_before = || subscription.record.history.iter().rev().find_map(|it| it.trial);
+        let trial = snapshot.trial.or_else(|| told_before().filter(|_| snapshot.standing == Standing::Canceled));
+        let trial = trial.zip(trial_plan).map(|(period, plan)| {
             (Position { at: period.start, reference: "trial".to_owned() }, Terms { plan, span: Span::Trial(period) })
         });
         if trial != granted {
@@ -183,6 +189,13 @@ impl Ledger {
         }
         if let Some(coverage) = &subscription.coverage {
             subscription.plan = Some(coverage.plan.clone());
+        }
+        // Its one payment has turned out to be that of a subscription with an id.
+        if let Some(key @ SubscriptionKey::Single(_)) = subscription.key()
+            && (&subscription.record.last_grant, &subscription.record.snapshot) == (&None, &None)
+        {
+            self.index.subscriptions.remove(&key);
+            self.subscriptions.remove(&id);
         }
         self.work.to_review.insert(id);
     }

@@ -6,10 +6,10 @@ use crate::{
     domain::{
         facts::{Fact, Line, LineKind, Outcome, Payer, PaymentFacts, Snapshot, Source, Standing, Statement},
         money::Amount,
-        reversals::{Dispute, DisputeState, Refund, RefundState},
+        reversals::{DisputeState, Refund, RefundState},
         time::{Period, Time},
     },
-    providers::{Reading, Unreadable, fields::Field},
+    providers::{Reading, Unreadable, dispute_named, fields::Field},
 };
 
 type Result<T> = std::result::Result<T, Unreadable>;
@@ -89,9 +89,7 @@ fn adjustment(data: &Field, at: Time) -> Result<Reading> {
     let status = data.at("status").word();
     let undone = matches!(status, "rejected" | "reversed");
     // A reversal is an adjustment of its own that does not name the first, so disputes go by their action.
-    let mut dispute = |action: &str, state| {
-        action.parse().into_iter().for_each(|id| facts.reversals.dispute(id, Dispute { state, at }));
-    };
+    let mut dispute = |action: &str, state| dispute_named(&mut facts, action, state, at);
     match data.at("action").word() {
         "refund" => {
             let state = match status {
