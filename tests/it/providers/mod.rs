@@ -1,1 +1,16 @@
-//! Tests of providers.
+//! Every kind of provider: one suite that all must pass, and what is peculiar to each.
+
+mod adyen;
+mod commands;
+mod conformance;
+mod custom;
+mod garbage;
+mod kinds;
+mod lemonsqueezy;
+mod paddle;
+mod paypal;
+mod razorpay;
+mod samples;
+mod sdks;
+mod shop;
+mod yookassa;
