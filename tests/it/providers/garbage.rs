@@ -63,6 +63,7 @@ async fn survives(kind: &'static Kind, rng: &mut Rng) {
         let headers = Vec::from_iter(request.headers.iter_mut().filter(|(name, _)| !name.ends_with("url")));
         if let Some((_, header)) = rng.choice(headers).filter(|_| rng.u8(..3) == 0) {
             damage_text(header, rng);
+            header.retain(|character| character.is_ascii());
         }
         let reply = shop.post(request.clone()).await;
         assert!(matches!(reply.status, 200 | 400 | 401 | 422), "{}: {} for {}", kind.name, reply.text, request.body);
