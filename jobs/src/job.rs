@@ -75,14 +75,15 @@ pub enum Outcome {
 }
 
 impl Outcome {
-    pub(crate) const LABELS: [&str; 4] = ["done", "retry", "wait", "give_up"];
+    pub(crate) const GIVE_UP: &str = "give_up";
+    pub(crate) const LABELS: [&str; 4] = ["done", "retry", "wait", Self::GIVE_UP];
 
     pub(crate) fn label(&self) -> &'static str {
         match self {
             Self::Done | Self::Recorded => "done",
             Self::Retry(_) => "retry",
             Self::Wait(_) => "wait",
-            Self::GiveUp(_) => "give_up",
+            Self::GiveUp(_) => Self::GIVE_UP,
         }
     }
 }

@@ -4,8 +4,11 @@
 //! worker; attempts, backoff and dead letters are kept here, per subject, in our own tables.
 //! Delivery is at least once, so every handler must be safe to run twice at the same time.
 
+mod backend;
+mod claims;
 pub mod dead_letters;
 pub mod failures;
+mod heartbeat;
 mod job;
 mod outage;
 mod policy;
@@ -18,8 +21,9 @@ pub mod types;
 mod wake;
 mod workers;
 
+pub use heartbeat::Watchdog;
 pub use job::{Failure, HandlerError, Job, Outcome, Priority};
-pub use outage::is_outage;
+pub use outage::{is_outage, within};
 pub use policy::RetryPolicy;
 pub use workers::{Health, Workers};
 

@@ -1,6 +1,15 @@
 //! Tells a database that is away or busy from a statement that is wrong.
 
-use std::error::Error;
+use std::{error::Error, io, time::Duration};
+
+/// Treats a database that does not answer in time as one that is away.
+pub async fn within<T>(limit: Duration, work: impl Future<Output = sqlx::Result<T>>) -> sqlx::Result<T> {
+    tokio::time::timeout(limit, work).await.map_err(|_| silence(limit))?
+}
+
+pub(crate) fn silence(limit: Duration) -> sqlx::Error {
+    io::Error::new(io::ErrorKind::TimedOut, format!("no answer within {limit:?}")).into()
+}
 
 /// Whether the error, or any of its causes, will pass without a change to the work itself.
 pub fn is_outage(error: &(dyn Error + 'static)) -> bool {

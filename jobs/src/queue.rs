@@ -7,7 +7,7 @@ use chrono::{DateTime, Utc};
 use futures_util::TryStreamExt;
 use sqlx::PgPool;
 
-use crate::{Job, Priority, Tx};
+use crate::{Job, Priority, Tx, claims};
 
 /// Keeps our queues apart from those of an application that uses apalis in the same database.
 pub(crate) const PREFIX: &str = "hookkeeper.";
@@ -41,19 +41,22 @@ pub(crate) async fn push(
     if payloads.is_empty() {
         return Ok(());
     }
-    let tasks = payloads.into_iter().map(|payload| {
-        // apalis must never give up on a job by itself: that would be a silent loss.
-        let task = TaskBuilder::new(payload).priority(priority as usize).max_attempts(i32::MAX as usize);
-        match run_at {
-            Some(time) => task.run_at_timestamp(time.timestamp_micros().unsigned_abs().div_ceil(1_000_000)).build(),
-            None => task.build(),
-        }
-    });
-    apalis_postgres::queries::push_tasks(&mut **tx, &name(job_type), tasks.collect()).await.map_err(|error| match error
-    {
+    // apalis sends a notice only for a job that was due when its transaction began, by the server's
+    // clock. A second's lead covers a transaction that began in the second before, and a little skew.
+    let run_at = match run_at {
+        Some(time) => time.timestamp_micros().max(0).unsigned_abs().div_ceil(1_000_000),
+        None => Utc::now().timestamp().unsigned_abs() - 1,
+    };
+    let task = |payload| TaskBuilder::new(payload).priority(priority as usize).run_at_timestamp(run_at).build();
+    let tasks = payloads.into_iter().map(task).collect();
+    apalis_postgres::queries::push_tasks(&mut **tx, &name(job_type), tasks).await.map_err(as_sqlx)
+}
+
+pub(crate) fn as_sqlx(error: apalis_postgres::Error) -> sqlx::Error {
+    match error {
         apalis_postgres::Error::Database(error) => error,
-        other => sqlx::Error::Encode(other.into()),
-    })
+        other => sqlx::Error::Decode(other.into()),
+    }
 }
 
 /// Removes from `subjects` each one that a waiting or running job of type `J` is about.
@@ -81,6 +84,7 @@ pub struct Backlog {
 
 /// Reads only unfinished rows, and leaves out job types that have none.
 pub async fn backlogs(pool: &PgPool) -> sqlx::Result<Vec<Backlog>> {
+    let mut tx = claims::begin(pool).await?;
     let rows = sqlx::query!(
         r#"SELECT substr(job_type, length($1) + 1) AS "job_type!", count(*) AS "depth!",
                   extract(epoch FROM now() - min(run_at))::float8 AS "oldest!"
@@ -89,8 +93,9 @@ pub async fn backlogs(pool: &PgPool) -> sqlx::Result<Vec<Backlog>> {
            GROUP BY job_type ORDER BY job_type"#,
         PREFIX,
     )
-    .fetch_all(pool)
+    .fetch_all(&mut *tx)
     .await?;
+    tx.commit().await?;
     let backlog =
         |job_type, depth, oldest: f64| Backlog { job_type, depth, oldest: Duration::from_secs_f64(oldest.max(0.0)) };
     Ok(rows.into_iter().map(|row| backlog(row.job_type, row.depth, row.oldest)).collect())
@@ -115,7 +120,7 @@ pub(crate) async fn prune(pool: &PgPool) -> sqlx::Result<()> {
     }
     sqlx::query!(
         "DELETE FROM apalis.workers
-         WHERE starts_with(worker_type, $1) AND last_seen < now() - interval '1 hour'
+         WHERE starts_with(worker_type, $1) AND last_seen < now() - interval '10 minutes'
            AND NOT EXISTS (SELECT FROM apalis.jobs WHERE lock_by = workers.id)",
         PREFIX,
     )

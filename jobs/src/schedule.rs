@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use sqlx::PgPool;
 
-use crate::{Priority, queue};
+use crate::{Priority, outage::within, queue, workers::Shared};
 
 pub(crate) struct Schedule {
     pub job_type: &'static str,
@@ -15,9 +15,9 @@ pub(crate) struct Schedule {
 const TICK: Duration = Duration::from_secs(1);
 
 /// Never returns.
-pub(crate) async fn keep(pool: &PgPool, schedules: &[Schedule]) {
+pub(crate) async fn keep(shared: &Shared, schedules: &[Schedule]) {
     loop {
-        if let Ok(Err(error)) = tokio::time::timeout(TICK * 10, enqueue_due(pool, schedules)).await {
+        if let Err(error) = shared.watchdog.guard(within(TICK * 10, enqueue_due(&shared.queue_pool, schedules))).await {
             tracing::debug!(%error, "could not enqueue scheduled jobs");
         }
         tokio::time::sleep(TICK).await;

@@ -6,6 +6,7 @@ pub mod backfill;
 pub mod clock;
 pub mod customers;
 pub mod events;
+pub mod gauges;
 pub mod grants;
 pub mod idempotency;
 pub mod intake;
@@ -19,8 +20,8 @@ pub mod services;
 pub mod subscriptions;
 mod types;
 
-pub use hookkeeper_jobs::{Tx, begin};
-pub use pool::{begin_read, is_writable, migrate, pool, within};
+pub use hookkeeper_jobs::{Tx, begin, within};
+pub use pool::{begin_read, is_writable, migrate, pool};
 
 /// One value from each row, to bind as an array that `unnest` turns back into rows.
 pub fn column<'a, R, T>(rows: &'a [R], value: impl Fn(&'a R) -> T) -> Vec<T> {

@@ -7,9 +7,9 @@ use sqlx::{
     ConnectOptions, Connection, PgConnection, PgPool,
     postgres::{PgConnectOptions, PgPoolOptions},
 };
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, sleep};
 
-use super::Tx;
+use super::{Tx, within};
 
 const ACQUIRE_LIMIT: Duration = Duration::from_secs(3);
 const PING_LIMIT: Duration = Duration::from_secs(1);
@@ -36,13 +36,13 @@ pub fn pool(options: &PgConnectOptions, size: u32) -> PgPool {
                 within(RETURN_LIMIT, connection.ping()).await.map(|()| true)
             })
         })
-        .connect_lazy_with(options.clone().application_name("hookkeeper").disable_statement_logging())
+        .connect_lazy_with(tuned(options))
 }
 
-/// Treats a database that does not answer in time as one that is away.
-pub async fn within<T>(limit: Duration, work: impl Future<Output = sqlx::Result<T>>) -> sqlx::Result<T> {
-    let silent = || std::io::Error::new(std::io::ErrorKind::TimedOut, format!("no answer within {limit:?}"));
-    timeout(limit, work).await.map_err(|_| silent())?
+/// Every statement stays prepared, and nothing is sent at the start that PgBouncer would refuse.
+fn tuned(options: &PgConnectOptions) -> PgConnectOptions {
+    let options = options.clone().application_name("hookkeeper").disable_statement_logging();
+    options.statement_cache_capacity(512).extra_float_digits(None)
 }
 
 /// Begins a transaction for searches. Each is planned for its own values, so an absent filter costs nothing.
@@ -61,6 +61,12 @@ pub async fn migrate(options: &PgConnectOptions) -> anyhow::Result<()> {
         connect_patiently(options).await.with_context(|| format!("cannot connect to PostgreSQL at {place}"))?;
     let version = connection.server_version_num().unwrap_or(u32::MAX) / 10_000;
     anyhow::ensure!(version >= 14, "PostgreSQL 14 or later is needed, and {place} runs {version}");
+    anyhow::ensure!(
+        keeps_statements(&mut connection, options)
+            .await
+            .with_context(|| format!("cannot use PostgreSQL at {place}"))?,
+        "the pooler at {place} mixes up its clients' prepared statements; use pool_mode = session, or connect directly"
+    );
 
     let mut tx =
         connection.begin_with("BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL client_min_messages = warning").await?;
@@ -76,9 +82,28 @@ pub async fn migrate(options: &PgConnectOptions) -> anyhow::Result<()> {
     Ok(connection.close().await?)
 }
 
+/// False behind a pooler that shares server connections and does not track prepared statements, where
+/// one client's values could be bound to another's statement.
+async fn keeps_statements(first: &mut PgConnection, options: &PgConnectOptions) -> sqlx::Result<bool> {
+    let probe = || sqlx::query!("SELECT FROM pg_backend_pid()");
+    let mut second = connect_patiently(options).await?;
+    let interleaved = async {
+        probe().execute(&mut *first).await?;
+        let mut tx = second.begin().await?;
+        probe().execute(&mut *tx).await?;
+        probe().execute(&mut *first).await?;
+        tx.commit().await
+    };
+    let is_mix_up = |code: &str| matches!(code, "42P05" | "26000");
+    match within(ACQUIRE_LIMIT * 3, interleaved).await {
+        Err(sqlx::Error::Database(error)) if error.code().is_some_and(|code| is_mix_up(&code)) => Ok(false),
+        result => result.and(second.close().await).map(|()| true),
+    }
+}
+
 /// Waits a little for a server that is starting beside us, but not for one that turns us away.
 async fn connect_patiently(options: &PgConnectOptions) -> sqlx::Result<PgConnection> {
-    let (options, deadline) = (options.clone().disable_statement_logging(), Instant::now() + Duration::from_secs(10));
+    let (options, deadline) = (tuned(options), Instant::now() + Duration::from_secs(10));
     let is_starting = |error: &sqlx::Error| match error {
         sqlx::Error::Io(error) => error.kind() != std::io::ErrorKind::InvalidData,
         other => other.as_database_error().and_then(|error| error.code()).is_some_and(|code| code == "57P03"),

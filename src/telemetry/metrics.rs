@@ -27,6 +27,8 @@ pub fn recorder() -> &'static PrometheusHandle {
 /// Starts every series at zero, so that its first rise is seen as one.
 pub fn declare(config: &Config, refusal_reasons: &[&'static str]) {
     recorder();
+    super::outbox::declare(config);
+    super::renewals::declare(config);
     describe_counter!(
         "webhook_events_total",
         "Events that were received or were duplicates, and the ends of tries to apply them"
@@ -37,6 +39,9 @@ pub fn declare(config: &Config, refusal_reasons: &[&'static str]) {
         "webhook_apply_seconds",
         "From receipt to the commit of an event that applied at its first try"
     );
+    describe_counter!("jobs_total", "Runs of jobs, by how they ended");
+    describe_histogram!("job_duration_seconds", "How long a job's handler ran");
+    describe_counter!("worker_restarts_total", "Workers that ended on an error, and were replaced");
     for (name, help) in [
         ("payments_created_total", "Payments recorded"),
         ("payments_dedup_total", "New events that described a payment that was known already"),

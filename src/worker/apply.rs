@@ -3,7 +3,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use hookkeeper_jobs::{HandlerError, Outcome, types::Apply};
+use hookkeeper_jobs::{HandlerError, Outcome, Watchdog, types::Apply};
 
 use crate::{
     app::App,
@@ -24,12 +24,12 @@ type Work = (ServiceName, Vec<EventId>);
 pub struct Applier(Batcher<Work, Result<(), Arc<sqlx::Error>>>);
 
 impl Applier {
-    pub fn new(app: &App) -> Self {
+    pub fn new(app: &App, watchdog: Watchdog) -> Self {
         // One lane reads bodies while the other holds the ledger. The queue has room for the jobs
         // of a worker that has just been replaced, too.
         let limits = Limits { waiting: CONCURRENCY * 64, weight: app.config().ingest.max_group, lanes: 2 };
         let app = app.clone();
-        Self(Batcher::new(limits, move |jobs| apply_all(app.clone(), jobs)))
+        Self(Batcher::new(limits, move |jobs| apply_all(app.clone(), watchdog.clone(), jobs)))
     }
 }
 
@@ -56,11 +56,11 @@ impl std::error::Error for Shared {
     }
 }
 
-async fn apply_all(app: App, jobs: Vec<Work>) -> Vec<Result<(), Arc<sqlx::Error>>> {
+async fn apply_all(app: App, watchdog: Watchdog, jobs: Vec<Work>) -> Vec<Result<(), Arc<sqlx::Error>>> {
     let mut results = vec![Ok(()); jobs.len()];
     for (service, members) in grouped(jobs.iter().enumerate().map(|(index, (service, _))| (service, index))) {
         let ids: Vec<_> = members.iter().flat_map(|&index| &jobs[index].1).copied().collect();
-        let result = apply_service(&app, service, &ids).await.map_err(Arc::new);
+        let result = watchdog.guard(apply_service(&app, service, &ids)).await.map_err(Arc::new);
         members.into_iter().for_each(|index| results[index] = result.clone());
     }
     results

@@ -21,7 +21,7 @@ pub fn all(app: &App, stop: CancellationToken) -> Workers {
     let policy = app.clone();
     let mut workers = Workers::new(app.pool.clone(), stop, move || policy.config().retry.clone());
 
-    workers.handle(apply::CONCURRENCY, Arc::new(apply::Applier::new(app)), apply::run);
+    workers.handle(apply::CONCURRENCY, Arc::new(apply::Applier::new(app, workers.watchdog())), apply::run);
     workers.handle(8, app.clone(), look_up::run);
     workers.handle(2, app.clone(), dead_letter::run);
 
