@@ -1,1 +1,22 @@
-//! Tests of monitoring.
+//! `/metrics`, and the alert rules and dashboards that read it.
+
+mod alerts;
+mod metrics;
+mod panels;
+
+use std::path::{Path, PathBuf};
+
+fn project_path(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// The files of a folder under `dashboards`, each with its text.
+fn files(folder: &str) -> Vec<(PathBuf, String)> {
+    let paths = project_path("dashboards").join(folder).read_dir().unwrap().map(|entry| entry.unwrap().path());
+    paths.map(|path| (path.clone(), std::fs::read_to_string(path).unwrap())).collect()
+}
+
+/// A configuration under which every metric has a series.
+fn everything(receiver: &str) -> String {
+    format!("endpoints.app = {{ url = '{receiver}', secrets = ['{}'] }}", crate::support::sign::SECRET)
+}
