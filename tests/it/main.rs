@@ -15,4 +15,5 @@ mod billing;
 mod cli;
 mod faults;
 mod ingest;
+mod production;
 mod stripe;

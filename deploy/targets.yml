@@ -1,0 +1,1 @@
+- targets: ["hookkeeper:8081"]
