@@ -22,6 +22,8 @@ CREATE TABLE hookkeeper.webhook_events (
     sandbox_at      timestamptz,
     settled_at      timestamptz,
     attempts        integer NOT NULL DEFAULT 0,
+    -- Nothing vouches for the body: only a look-up is believed.
+    hint            boolean NOT NULL DEFAULT false,
     service         text NOT NULL,
     provider        text COLLATE "C" NOT NULL,
     event_id        text COLLATE "C" NOT NULL,

@@ -37,7 +37,7 @@ pub fn routes(app: &App) -> Router {
         .merge(renewals::routes())
         .merge(sandbox::routes())
         .split_for_parts();
-    let document = Json(openapi::finish(document));
+    let document = Json(openapi::finish(outbox::with_catalogue(document)));
     router
         .route_layer(middleware::from_fn_with_state(app.clone(), audit::record))
         .route_layer(middleware::from_fn_with_state(app.clone(), idempotency::honour))

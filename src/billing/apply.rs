@@ -91,6 +91,7 @@ async fn apply_together(app: &App, service: &ServiceName, events: &[ReadEvent]) 
     }
     queue::enqueue(&mut books.tx, Priority::Normal, &look_ups).await?;
     record(app, &mut books, &settled).await?;
+    super::outbox::forward(app, &mut books, events).await?;
     let ledger = books.commit("webhook").await?;
     settled.iter().for_each(|settled| report(&ledger, settled));
     Ok(())

@@ -9,6 +9,7 @@ pub mod operator;
 pub mod outbox;
 pub mod reading;
 pub mod renewals;
+pub mod retention;
 pub mod upkeep;
 
 use std::collections::BTreeMap;

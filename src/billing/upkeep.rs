@@ -26,6 +26,7 @@ pub async fn adopt_config(app: &App) -> sqlx::Result<()> {
         store::services::lock(&mut tx, service).await?;
     }
     store::services::save(&mut tx, &services).await?;
+    super::outbox::adopt_config(&mut tx, &config).await?;
     if !config.sandbox_clock {
         store::clock::unset(&mut *tx).await?;
     }

@@ -3,8 +3,10 @@
 mod catalog;
 mod database;
 mod locate;
+pub mod notices;
 pub mod outbox;
 pub mod renewals;
+pub mod retention;
 mod server;
 
 use std::{collections::BTreeMap, path::Path, sync::Arc};
@@ -54,6 +56,7 @@ pub struct Config {
     pub providers: BTreeMap<ProviderName, ConfiguredProvider>,
     pub retry: RetryPolicy,
     pub outbox: outbox::Outbox,
+    pub retention: retention::Retention,
     pub vault: Vault,
     pub renewals: renewals::Renewals,
     pub sandbox_clock: bool,
@@ -92,6 +95,7 @@ impl Config {
             log: root.section("log", Log::read)?,
             retry: root.section("retry", read_retry)?,
             outbox: outbox::Outbox::read(root, &services)?,
+            retention: root.section("retention", retention::Retention::read)?,
             renewals: root.section("renewals", renewals::Renewals::read)?,
             vault,
             server,

@@ -108,6 +108,8 @@ text_id! {
     ServiceName = name;
     /// A provider's name in the configuration, which is also the last part of its webhook URL.
     ProviderName = name;
+    /// The name of an `[endpoints]` or `[notices]` table.
+    EndpointName = name;
     PlanName = |text| storable(text, MAX_ID);
     /// The application's own id for a customer.
     CustomerName = |text| storable(text, MAX_NAME + 1 + MAX_ID);

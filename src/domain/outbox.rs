@@ -41,6 +41,20 @@ words! {
     }
 }
 
+/// Aggregates whose events are no part of the ordinary stream. `hookkeeper.wants` in SQL knows them too.
+pub mod aggregate {
+    /// Its id is `{provider}:{the provider's event id}`.
+    pub const PROVIDER_EVENT: &str = "provider_event";
+    /// Its id is the channel's name.
+    pub const NOTICE: &str = "notice";
+    pub const DEAD_LETTER: &str = "dead_letter";
+    /// Never shown to an application.
+    pub const INTERNAL: [&str; 2] = [NOTICE, DEAD_LETTER];
+    pub const ALL: [&str; 3] = [PROVIDER_EVENT, NOTICE, DEAD_LETTER];
+}
+
+pub const PROVIDER_EVENT_RECEIVED: &str = "ProviderEventReceived";
+
 /// An event on its way into the outbox, which gives it an id and a sequence number.
 #[derive(Debug, Clone)]
 pub struct Message {
@@ -51,9 +65,14 @@ pub struct Message {
 }
 
 impl Message {
-    pub fn new(name: EventName, aggregate_type: &str, aggregate_id: impl ToString, payload: &impl Serialize) -> Self {
+    pub fn new(
+        name: impl ToString,
+        aggregate_type: &str,
+        aggregate_id: impl ToString,
+        payload: &impl Serialize,
+    ) -> Self {
         Self {
-            event_type: name.as_str().to_owned(),
+            event_type: name.to_string(),
             aggregate_type: aggregate_type.to_owned(),
             aggregate_id: aggregate_id.to_string(),
             payload: serde_json::value::to_raw_value(payload).expect("payloads are plain structs, which serialise"),
@@ -147,4 +166,17 @@ pub struct LicenseState {
     pub until: Option<Time>,
     #[schema(value_type = Option<String>, format = DateTime)]
     pub access_until: Option<Time>,
+}
+
+/// The payload of a forwarded provider event.
+#[derive(Debug, Serialize, ToSchema)]
+pub struct ProviderEvent {
+    pub provider: ProviderName,
+    /// The provider's id.
+    pub event_id: ExternalId,
+    /// The provider's name for the type.
+    pub event_type: String,
+    /// The body as it came. One that is not JSON is given as a string.
+    #[schema(value_type = Value)]
+    pub body: Box<RawValue>,
 }

@@ -39,10 +39,11 @@ pub async fn insert(tx: &mut Tx, events: &[&NewEvent]) -> sqlx::Result<HashSet<E
     events.sort_by_key(|event| &event.key);
     let inserted = sqlx::query_scalar!(
         r#"INSERT INTO hookkeeper.webhook_events
-               (id, received_at, service, provider, event_id, event_type, request_id, trace_id, headers, body, sandbox_at)
+               (id, received_at, service, provider, event_id, event_type, request_id, trace_id, headers, body, hint, sandbox_at)
            SELECT unnest($1::uuid[]), unnest($2::timestamptz[]), unnest($3::text[]), unnest($4::text[]),
                   unnest($5::text[]), unnest($6::text[]), unnest($7::text[]), unnest($8::text[]),
-                  unnest($9::text[])::json, unnest($10::bytea[]), (SELECT now FROM hookkeeper.sandbox_clock)
+                  unnest($9::text[])::json, unnest($10::bytea[]), unnest($11::bool[]),
+                  (SELECT now FROM hookkeeper.sandbox_clock)
            ON CONFLICT (event_id, provider) DO NOTHING
            RETURNING id AS "id: EventId""#,
         column(&events, |event| event.id) as _,
@@ -55,6 +56,7 @@ pub async fn insert(tx: &mut Tx, events: &[&NewEvent]) -> sqlx::Result<HashSet<E
         column(&events, |event| &event.trace_id) as _,
         column(&events, |event| &event.headers) as _,
         column(&events, |event| &event.body[..]) as _,
+        column(&events, |event| event.hint) as _,
     )
     .fetch_all(&mut **tx)
     .await?;

@@ -1,6 +1,6 @@
 //! The SQL, grouped by table.
 //!
-//! Locks are taken in this order: the service's ledger lock, customers, any other rows, the outbox.
+//! Locks are taken in this order: the service's ledger lock, customers, endpoints, any other rows, the outbox.
 
 pub mod backfill;
 pub mod clock;
@@ -15,6 +15,7 @@ pub mod outbox;
 pub mod payments;
 mod pool;
 pub mod renewals;
+pub mod retention;
 pub mod search;
 pub mod services;
 pub mod subscriptions;

@@ -19,7 +19,7 @@ use crate::{app::App, billing::upkeep};
 
 pub fn all(app: &App, stop: CancellationToken) -> Workers {
     let policy = app.clone();
-    let mut workers = Workers::new(app.pool.clone(), stop, move || policy.config().retry.clone());
+    let mut workers = Workers::new(app.pool.clone(), stop.clone(), move || policy.config().retry.clone());
 
     workers.handle(apply::CONCURRENCY, Arc::new(apply::Applier::new(app, workers.watchdog())), apply::run);
     workers.handle(8, app.clone(), look_up::run);
@@ -37,7 +37,7 @@ pub fn all(app: &App, stop: CancellationToken) -> Workers {
     workers.every(Duration::from_secs(30), &Sweep {});
 
     backfill::register(&mut workers, app);
-    outbox::register(&mut workers, app);
+    outbox::register(&mut workers, app, stop);
     renewals::register(&mut workers, app);
     workers
 }

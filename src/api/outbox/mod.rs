@@ -1,5 +1,12 @@
 //! The outbox and its deliveries.
 
-pub fn routes() -> utoipa_axum::router::OpenApiRouter<crate::app::App> {
-    Default::default()
+mod catalogue;
+mod deliveries;
+mod stream;
+
+pub use catalogue::with_catalogue;
+use utoipa_axum::router::OpenApiRouter;
+
+pub fn routes() -> OpenApiRouter<crate::app::App> {
+    stream::routes().merge(deliveries::routes())
 }

@@ -6,6 +6,7 @@ pub mod events;
 mod gateway;
 mod http;
 mod proxy;
+pub mod receiver;
 mod server;
 pub mod sign;
 
@@ -15,6 +16,7 @@ pub use database::Database;
 pub use gateway::{Gateway, Setup, TOKEN, hookkeeper};
 pub use http::{Reply, client, send, serve};
 pub use proxy::Proxy;
+pub use receiver::Receiver;
 pub use server::{Server, bin_dir, spare_port};
 
 /// Only a test that is failing waits this long.

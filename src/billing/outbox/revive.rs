@@ -1,0 +1,95 @@
+//! Sending again: a retry that has fallen due, a requeue, and the replay of a time range.
+
+use std::ops::Range;
+
+use hookkeeper_jobs::{Job, dead_letters::Resolution, failures, types::outbox::Deliver};
+use uuid::Uuid;
+
+use crate::{
+    app::App,
+    billing::{
+        grouped,
+        operator::{Bulk, Tally},
+    },
+    domain::{delivery::DeliveryId, ids::EndpointName, time::Time},
+    store::{
+        self, Tx, column,
+        outbox::{
+            deliveries::{self, Revived},
+            endpoints,
+            search::{self, DeliveryFilter},
+            stream,
+        },
+        search::Scope,
+    },
+};
+
+/// The endpoint's dispatcher waits while a chunk is revived.
+const CHUNK: i64 = 500;
+
+/// Puts failed deliveries back in their lanes, and returns how many. `by` names the operator who asked.
+pub async fn requeue(app: &App, endpoint: &EndpointName, ids: &[DeliveryId], by: Option<&str>) -> sqlx::Result<u64> {
+    let mut tx = store::begin(&app.pool).await?;
+    endpoints::lock(&mut tx, endpoint).await?;
+    let revived = deliveries::revive(&mut tx, ids).await?;
+    hand_over(tx, endpoint, &revived, by).await
+}
+
+/// Requeues the failed deliveries that match, oldest first, so that each aggregate keeps its order.
+pub async fn requeue_all(
+    app: &App,
+    scope: Scope<'_>,
+    filter: &DeliveryFilter,
+    by: &str,
+    bulk: &Bulk,
+) -> sqlx::Result<Tally> {
+    let (mut tally, mut after) = (Tally { matched: 0, changed: 0, dry_run: bulk.dry_run }, DeliveryId(Uuid::nil()));
+    loop {
+        let failed = search::failed(&mut store::begin_read(&app.pool).await?, scope, filter, after, CHUNK).await?;
+        let Some(last) = failed.last() else { return Ok(tally) };
+        after = last.id;
+        tally.matched += failed.len() as u64;
+        for (endpoint, ids) in grouped(failed.into_iter().map(|delivery| (delivery.endpoint, delivery.id))) {
+            tally.changed +=
+                if bulk.dry_run { ids.len() as u64 } else { requeue(app, &endpoint, &ids, Some(by)).await? };
+        }
+        bulk.progress.iter().for_each(|progress| progress.0(tally.matched));
+    }
+}
+
+/// Sends the endpoint, again or for the first time, the events that it wants and that occurred within `times`.
+pub async fn replay(
+    app: &App,
+    endpoint: &EndpointName,
+    times: &Range<Time>,
+    by: &str,
+    bulk: &Bulk,
+) -> sqlx::Result<Tally> {
+    let extent = stream::extent(&mut store::begin_read(&app.pool).await?, endpoint, times).await?;
+    let matched = extent.count.unsigned_abs();
+    if bulk.dry_run {
+        return Ok(Tally { matched, changed: matched, dry_run: true });
+    }
+    let mut changed = 0;
+    for first in (extent.first..extent.end).step_by(CHUNK as usize) {
+        let mut tx = store::begin(&app.pool).await?;
+        endpoints::lock(&mut tx, endpoint).await?;
+        let revived = deliveries::replay(&mut tx, endpoint, first..extent.end.min(first + CHUNK), times).await?;
+        changed += hand_over(tx, endpoint, &revived, Some(by)).await?;
+        bulk.progress.iter().for_each(|progress| progress.0(changed));
+    }
+    Ok(Tally { matched, changed, dry_run: false })
+}
+
+/// An operator's word also starts the count of attempts anew, and ends the endpoint's pause.
+async fn hand_over(mut tx: Tx, endpoint: &EndpointName, revived: &[Revived], by: Option<&str>) -> sqlx::Result<u64> {
+    if let Some(by) = by.filter(|_| !revived.is_empty()) {
+        let how = Resolution::Requeued { by: by.to_owned() };
+        failures::resolve(&mut tx, Deliver::TYPE, &column(revived, |it| it.id.to_string()), &how).await?;
+        endpoints::resume(&mut tx, endpoint).await?;
+    }
+    deliveries::promote(&mut tx, endpoint, &column(revived, |it| it.lane)).await?;
+    endpoints::wake(&mut tx).await?;
+    tx.commit().await?;
+    Ok(revived.len() as u64)
+}
