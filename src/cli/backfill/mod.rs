@@ -5,21 +5,24 @@ mod progress;
 use std::{path::Path, time::Duration};
 
 use anyhow::{Context, bail};
-use chrono::{DateTime, NaiveDate, NaiveTime, TimeDelta, Utc};
+use chrono::{DateTime, TimeDelta, Utc};
 use progress::Progress;
 
 use super::{
+    operator::session::{actor, past_time, with_database},
     pick_provider,
-    signals::{Request, Signals},
 };
 use crate::{
-    app::{App, Database},
     billing::backfill::{BackfillError, Walker, schedule::OVERLAP},
-    config::Config,
-    domain::time::{self, Time},
+    domain::{
+        ids::ProviderName,
+        time::{Instant, Time},
+    },
     providers::backfill::PageError,
-    setting::Section,
-    store::backfill::{Purpose, Walk},
+    store::{
+        backfill::{Purpose, Walk},
+        operator::audit::{self, Action, Channel},
+    },
 };
 
 const RESUME: &str = "what is stored stays, and the same command goes on from there";
@@ -42,32 +45,30 @@ pub struct Args {
     restart: bool,
 }
 
-fn parse_since(text: &str) -> Result<Time, &'static str> {
-    let (text, now) = (text.trim(), Utc::now());
-    let date = || Some(text.parse::<NaiveDate>().ok()?.and_time(NaiveTime::MIN).and_utc());
-    let span = || Some(now - TimeDelta::from_std(Section::parse_duration(text).ok()?).ok()?);
-    match time::parse(text).ok().or_else(date).or_else(span) {
-        Some(since) if since > now => Err("that is in the future"),
-        Some(since) => Ok(since.max(DateTime::UNIX_EPOCH)),
-        None => Err("give a time such as 2026-01-31T10:00:00Z, a date such as 2026-01-31, or a span such as 3d"),
+fn parse_since(text: &str) -> Result<Time, String> {
+    let hint = "give a time such as 2026-01-31T10:00:00Z, a date such as 2026-01-31, or a span such as 3d";
+    match past_time(text.trim()).map_err(|_| hint)? {
+        Instant(since) if since > Utc::now() => Err("that is in the future".to_owned()),
+        Instant(since) => Ok(since.max(DateTime::UNIX_EPOCH)),
     }
 }
 
 pub async fn run(path: &Path, args: Args) -> anyhow::Result<()> {
-    let mut signals = Signals::listen()?;
-    let database = Database::open(Config::load(path)?).await?;
-    let result = tokio::select! {
-        result = backfill(&database.app, args) => result,
-        () = async { while signals.next().await != Request::Stop {} } => Err(anyhow::anyhow!("interrupted; {RESUME}")),
-    };
-    database.close().await;
-    result
+    with_database(path, async |app| {
+        let (config, actor) = (app.config(), actor());
+        let (name, provider) = pick_provider(&config, args.provider.as_deref())?;
+        let action = Action {
+            service: Some(&provider.service),
+            target: Some(name.as_str()),
+            details: args.since.iter().map(|since| ("since".to_owned(), since.to_rfc3339().into())).collect(),
+            ..Action::plain(&actor, Channel::Cli, if args.import { "backfill.import" } else { "backfill.events" })
+        };
+        audit::around(&app.pool, action, backfill(Walker::new(app, name, provider)?, name, &args)).await
+    })
+    .await
 }
 
-async fn backfill(app: &App, args: Args) -> anyhow::Result<()> {
-    let config = app.config();
-    let (name, provider) = pick_provider(&config, args.provider.as_deref())?;
-    let mut walker = Walker::new(app, name, provider)?;
+async fn backfill(mut walker: Walker, name: &ProviderName, args: &Args) -> anyhow::Result<()> {
     let purpose = if args.import { Purpose::Import } else { Purpose::Events };
     let since = args.since.unwrap_or(DateTime::UNIX_EPOCH);
     if !args.import && since < Utc::now() - walker.terms.retention - TimeDelta::hours(1) {
@@ -76,6 +77,7 @@ async fn backfill(app: &App, args: Args) -> anyhow::Result<()> {
     }
 
     let interrupted = walker.last_walk(purpose).await?.filter(|walk| walk.list.is_some() && !args.restart);
+    eprintln!("Reading from {name}. If this is interrupted, the same command goes on from there.");
     let mut walks = Vec::new();
     // An import that must reach further back than before has lists to go through again.
     if let Some(walk) = interrupted.filter(|walk| !args.import || walk.since <= since) {

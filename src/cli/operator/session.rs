@@ -55,7 +55,7 @@ pub struct Times {
     until: Option<Instant>,
 }
 
-fn past_time(text: &str) -> Result<Instant, String> {
+pub fn past_time(text: &str) -> Result<Instant, String> {
     let ago =
         || Utc::now().checked_sub_signed(chrono::TimeDelta::from_std(humantime::parse_duration(text).ok()?).ok()?);
     time(text).or_else(|error| ago().map(Instant).ok_or(error))

@@ -1,13 +1,15 @@
 //! Paddle Billing.
 
 mod facts;
+mod history;
 
 use bytes::Bytes;
 use futures_util::future::{BoxFuture, ready};
 use serde_json::{Value, json};
 
 use super::{
-    Identified, Kind, Mode, Provider, Reading, Rejection, Request, Sale, Stored, Unreadable, accept_unused,
+    Identified, Kind, Mode, Provider, Reading, Rejection, Request, Sale, Stored, Unreadable,
+    backfill::History,
     fields::{Field, parse_object},
     header_hmac::{HeaderHmac, Part, Place},
     signature::Tolerance,
@@ -20,14 +22,14 @@ pub const KIND: Kind = Kind {
     name: "paddle",
     match_email: false,
     configure: |section, _| {
-        accept_unused(section, &["api_key", "api_base", "lookup_timeout"])?;
         let signature = HeaderHmac {
             signature: Place::new(HEADER, "h1="),
             timestamp: Some((Place::new(HEADER, "ts="), Tolerance::configure(section)?)),
             signed: vec![Part::Timestamp, Part::Text(":".to_owned()), Part::Body],
             ..HeaderHmac::of_body(section, HEADER)?
         };
-        Ok(Box::new(Paddle { signature, mode: Mode::configure(section)? }))
+        let mode = Mode::configure(section)?;
+        Ok(Box::new(Paddle { signature, mode, events: history::EventList::configure(section, mode)? }))
     },
 };
 
@@ -35,6 +37,7 @@ struct Paddle {
     signature: HeaderHmac,
     /// A body does not say which it is; the sandbox has secrets of its own.
     mode: Mode,
+    events: Option<history::EventList>,
 }
 
 impl Provider for Paddle {
@@ -52,6 +55,10 @@ impl Provider for Paddle {
 
     fn read(&self, event: &Stored) -> Result<Reading, Unreadable> {
         facts::read(&Field::root(&parse_object(&event.body)?), event.received_at)
+    }
+
+    fn history(&self) -> Option<&dyn History> {
+        self.events.as_ref().map(|events| events as _)
     }
 
     fn mode(&self) -> Option<Mode> {

@@ -33,6 +33,7 @@ async fn a_missed_event_counts_once_whichever_way_it_comes_first() {
     assert_eq!(gateway.apply("stripe", missed(8, 0)).await.expect(200)["duplicate"], true);
     assert!(backfill(&gateway, "stripe --since 2h").await.contains("stored 0 new"));
     assert_eq!(gateway.db.count("hookkeeper.webhook_events").await, 250);
+    assert_has(&gateway.list("audit?action=backfill.events").await[1], json!({"target": "stripe", "outcome": "ok"}));
     assert_eq!(gateway.db.count("hookkeeper.outbox WHERE event_type = 'PaymentSucceeded'").await, 250);
 }
 

@@ -3,6 +3,7 @@
 mod command;
 mod fake;
 mod import;
+mod paddle;
 mod schedule;
 
 use fake::Lists;
