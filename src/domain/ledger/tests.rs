@@ -50,17 +50,17 @@ enum Step {
     Put(u32, bool),
 }
 
-/// Two customers, each with two ids at the provider.
+/// Two customers, one of whom has two ids at the provider.
 fn payer(number: u32, named: bool) -> Payer {
-    let name = named.then(|| id(format!("user_{}", number % 2)));
-    Payer { provider_id: Some(id(format!("cus_{}", number % 4))), name, email: None }
+    let name = named.then(|| id(format!("user_{}", number % 3 % 2)));
+    Payer { provider_id: Some(id(format!("cus_{}", number % 3))), name, email: None }
 }
 
-/// One view of one of six payments. Half are priced invoices, and half name a plan and no period.
+/// One view of one of eight payments. Half are priced invoices, and half name a plan and no period.
 fn payment_facts(number: u32, view: u32, outcome: Outcome, at: Time, named: bool) -> PaymentFacts {
     let [invoice, intent, charge] = [(Source::Invoice, "in"), (Source::Payment, "pi"), (Source::Attempt, "ch")]
         .map(|(source, prefix)| (source, id(format!("{prefix}_{number}"))));
-    let plan = if number.is_multiple_of(3) { "basic" } else { "pro" };
+    let plan = if number.is_multiple_of(2) { "basic" } else { "pro" };
     let mut facts = PaymentFacts::default();
     let mut state = |source, plan| facts.state(Statement { outcome, source, money: dollars(1000), plan }, at);
     let ids = match view {
@@ -73,10 +73,10 @@ fn payment_facts(number: u32, view: u32, outcome: Outcome, at: Time, named: bool
     facts.ids.extend(ids);
     facts.complete = view <= 2;
     facts.payer = if view <= 4 { payer(number, named) } else { Payer::default() };
-    if facts.complete && number < 3 {
+    if facts.complete && number < 4 {
         let period = Period::new(day(number * 10), day(number * 10 + 30));
         facts.lines.insert(Line { period, price: id(plan), kind: LineKind::Recurring });
-        facts.subscription = Some(id(format!("sub_{}", number % 2)));
+        facts.subscription = Some(id(format!("sub_{}", number % 3)));
     }
     facts
 }
@@ -84,7 +84,7 @@ fn payment_facts(number: u32, view: u32, outcome: Outcome, at: Time, named: bool
 fn any_step() -> impl Strategy<Value = Step> {
     let time = || select(vec![day(0), day(20), day(45)]);
     let outcome = select(vec![Outcome::Succeeded, Outcome::Succeeded, Outcome::Failed, Outcome::Pending]);
-    let facts = (0..6_u32, 0..8_u32, outcome, time(), prop::bool::weighted(0.2))
+    let facts = (0..8_u32, 0..8_u32, outcome, time(), prop::bool::weighted(0.2))
         .prop_map(|(number, view, outcome, at, named)| payment_facts(number, view, outcome, at, named));
     let states = (select(RefundState::ALL), select(DisputeState::ALL));
     let reversed = (facts.clone(), 0..5, states, time()).prop_map(|(mut facts, how, (refund, dispute), at)| {
@@ -98,12 +98,12 @@ fn any_step() -> impl Strategy<Value = Step> {
         }
         facts
     });
-    let snapshot = (0..4_u32, any::<[bool; 2]>(), select(Standing::ALL), time()).prop_map(
+    let snapshot = (0..3_u32, any::<[bool; 2]>(), select(Standing::ALL), time()).prop_map(
         |(number, [keyed, trial], standing, at)| {
             let trial = Period::new(day(0), day(14)).filter(|_| trial && keyed);
             let snapshot = Snapshot { trial, prices: [id("pro")].into(), ..Snapshot::new(at, standing) };
             Fact::Subscription {
-                id: keyed.then(|| id(format!("sub_{}", number % 2))),
+                id: keyed.then(|| id(format!("sub_{}", number % 3))),
                 payer: payer(number, false),
                 snapshot,
             }
@@ -113,9 +113,9 @@ fn any_step() -> impl Strategy<Value = Step> {
         8 => facts.prop_map(Fact::from),
         3 => reversed.prop_map(Fact::from),
         2 => snapshot,
-        1 => (0..4_u32).prop_map(|number| Fact::Customer(payer(number, true))),
+        1 => (0..3_u32).prop_map(|number| Fact::Customer(payer(number, true))),
     ];
-    prop_oneof![7 => fact.prop_map(Step::Report), 1 => (0..4_u32, any::<bool>()).prop_map(|(n, linked)| Step::Put(n, linked))]
+    prop_oneof![7 => fact.prop_map(Step::Report), 1 => (0..3_u32, any::<bool>()).prop_map(|(n, linked)| Step::Put(n, linked))]
 }
 
 /// Stands in for the database, and gives the ledger no more than it asks for.
@@ -256,7 +256,7 @@ fn books(rules: &Arc<Rules>, steps: &[Step], batch: usize) -> Vec<String> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 1000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig { cases: ProptestConfig::default().cases * 4, max_shrink_iters: 20_000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
     fn order_repeats_and_batches_change_nothing(
