@@ -6,6 +6,7 @@ use std::{
     time::Instant,
 };
 
+use nix::{sys::signal::{Signal, kill}, unistd::Pid};
 use serde_json::{Value, json};
 use tokio::{
     io::{AsyncBufReadExt, BufReader},
@@ -85,12 +86,14 @@ async fn measure_peer(folder: &Path, requests: &[Vec<u8>]) -> Figures {
     let rate = requests.len() as f64 / started.elapsed().as_secs_f64();
 
     assert_eq!(db.count("stripe.invoices").await, requests.len() as i64);
-    let workers = ready["pids"].as_array().unwrap().iter();
+    let workers = ready["pids"].as_array().unwrap().iter().map(|pid| pid.as_u64().unwrap() as u32);
+    let peak_mib = workers.clone().map(load::peak_memory).sum();
+    workers.for_each(|pid| kill(Pid::from_raw(pid as i32), Signal::SIGKILL).unwrap());
     Figures {
         stored_per_second: rate,
         applied_per_second: rate,
         p50_ms: times.percentile_ms(50),
         p99_ms: times.percentile_ms(99),
-        peak_mib: workers.map(|pid| load::peak_memory(pid.as_u64().unwrap() as u32)).sum(),
+        peak_mib,
     }
 }
