@@ -3,10 +3,14 @@
 use std::{net::SocketAddr, time::Duration};
 
 use anyhow::Context;
+use axum::Router;
 use hookkeeper_jobs::Health;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use sqlx::PgPool;
-use tokio::net::{TcpListener, TcpSocket};
+use tokio::{
+    net::{TcpListener, TcpSocket},
+    runtime::Handle,
+};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use crate::{
@@ -43,6 +47,7 @@ pub struct Gateway {
     pub admin: Option<SocketAddr>,
     database: Database,
     ingest_pool: PgPool,
+    ingest_threads: Handle,
     listeners: Part,
     workers: Part,
 }
@@ -69,7 +74,11 @@ impl Gateway {
             _ = setrlimit(Resource::RLIMIT_NOFILE, most, most);
         }
         let server = config.server.clone();
-        let public = bind("listen", server.listen, has(Role::Ingest))?;
+        let ingest_threads = ingest::threads().context("cannot start threads for webhooks")?;
+        let public = {
+            let _entered = ingest_threads.enter();
+            bind("listen", server.listen, has(Role::Ingest))?
+        };
         let admin = bind("admin_listen", server.admin_listen, has(Role::Admin))?;
         metrics::declare(&config, &Refusal::codes());
 
@@ -85,6 +94,7 @@ impl Gateway {
             public: address(&public),
             admin: address(&admin),
             ingest_pool: store::pool(&database.options, ingest::LANES * 2),
+            ingest_threads,
             database,
             listeners: Part::default(),
             workers: Part::default(),
@@ -99,11 +109,7 @@ impl Gateway {
         gateway.workers.tasks.spawn(gateway.workers.stop.clone().run_until_cancelled_owned(fold_histograms()));
 
         let probes = http::health::routes(app.pool.clone(), health.clone());
-        let webhooks = has(Role::Ingest).then(|| ingest::routes(&app, gateway.ingest_pool.clone()));
-        let operations = has(Role::Admin).then(|| api::routes(&app).merge(console::routes(&app)));
-        let operations = scrape::routes(&app, &gateway.ingest_pool, health).merge(operations.unwrap_or_default());
-        for (listener, routes) in [(public, webhooks.unwrap_or_default()), (admin, operations)] {
-            let Some(listener) = listener else { continue };
+        let serve = |listener, routes: Router| {
             let routes = routes
                 .merge(probes.clone())
                 .fallback(http::no_such_route)
@@ -114,6 +120,15 @@ impl Gateway {
                 server.clone(),
                 gateway.listeners.stop.clone(),
             ));
+        };
+        if let Some(listener) = admin {
+            let operations = has(Role::Admin).then(|| api::routes(&app).merge(console::routes(&app)));
+            serve(listener, scrape::routes(&app, &gateway.ingest_pool, health).merge(operations.unwrap_or_default()));
+        }
+        if let Some(listener) = public {
+            let _entered = gateway.ingest_threads.enter();
+            let webhooks = has(Role::Ingest).then(|| ingest::routes(&app, gateway.ingest_pool.clone()));
+            serve(listener, webhooks.unwrap_or_default());
         }
         Ok(gateway)
     }

@@ -21,7 +21,10 @@ pub use commit::LANES;
 use origin::Origin;
 pub use refusal::Refusal;
 use sqlx::PgPool;
-use tokio::sync::Semaphore;
+use tokio::{
+    runtime::{Builder, Handle},
+    sync::Semaphore,
+};
 
 use crate::{
     app::App,
@@ -39,6 +42,14 @@ struct Ingest {
     committer: commit::Committer,
     /// Bytes of bodies that may still be taken in.
     room: Semaphore,
+}
+
+/// Threads for the public listener alone, so that no reply waits while a large batch is applied.
+/// They last as long as the process.
+pub fn threads() -> std::io::Result<Handle> {
+    let count = std::thread::available_parallelism().map_or(1, |cores| cores.get().div_ceil(2));
+    let runtime = Builder::new_multi_thread().worker_threads(count).thread_name("ingest").enable_all().build()?;
+    Ok(Box::leak(Box::new(runtime)).handle().clone())
 }
 
 /// `pool` is for ingest alone, so that no other work can keep a webhook from its commit.
