@@ -70,9 +70,7 @@ impl Part {
 impl Gateway {
     pub async fn start(config: Config, roles: &[Role]) -> anyhow::Result<Self> {
         let has = |role| roles.contains(&role);
-        if let Ok((_, most)) = getrlimit(Resource::RLIMIT_NOFILE) {
-            _ = setrlimit(Resource::RLIMIT_NOFILE, most, most);
-        }
+        tune_process();
         let server = config.server.clone();
         let ingest_threads = ingest::threads().context("cannot start threads for webhooks")?;
         let public = {
@@ -156,6 +154,15 @@ impl Gateway {
         }
         self.database.close().await;
     }
+}
+
+/// Allows a descriptor for every connection, and turns down huge pages, which nearly double resident memory.
+fn tune_process() {
+    if let Ok((_, most)) = getrlimit(Resource::RLIMIT_NOFILE) {
+        _ = setrlimit(Resource::RLIMIT_NOFILE, most, most);
+    }
+    #[cfg(target_os = "linux")]
+    let _ = nix::sys::prctl::set_thp_disable(true);
 }
 
 /// A listener whose role is off serves only probes and metrics, and yields its port to a process that needs it.
