@@ -1,6 +1,7 @@
 //! A limit on how often something may happen, in one process.
 
 use std::{
+    collections::HashMap,
     sync::{Mutex, PoisonError},
     time::{Duration, Instant},
 };
@@ -32,5 +33,27 @@ impl RateLimit {
             *rested_at = next;
         }
         admitted
+    }
+}
+
+/// The same limit for each of many keys.
+#[derive(Debug)]
+pub struct RateLimits {
+    count: usize,
+    limits: Mutex<HashMap<String, RateLimit>>,
+}
+
+impl RateLimits {
+    pub fn per_minute(count: usize) -> Self {
+        Self { count, limits: Mutex::default() }
+    }
+
+    pub fn admit(&self, key: String) -> bool {
+        let (mut limits, now) = (self.limits.lock().unwrap_or_else(PoisonError::into_inner), Instant::now());
+        // Before the map grows, it forgets the keys whose allowance is whole again.
+        if limits.len() == limits.capacity() {
+            limits.retain(|_, limit| *limit.rested_at.get_mut().unwrap_or_else(PoisonError::into_inner) > now);
+        }
+        limits.entry(key).or_insert_with(|| RateLimit::per_minute(self.count)).admit()
     }
 }

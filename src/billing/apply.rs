@@ -112,7 +112,10 @@ fn conclude(read: &ReadEvent, verdict: Verdict) -> Settled<'_> {
             Some(Failure::new(problem.code.as_str(), problem.message)),
             problem.code.is_permanent(),
         ),
-        (Ok(_), None) => (EventStatus::Processed, None, false),
+        (Ok(_), None) => match verdict.ignored {
+            Some((code, reason)) => (EventStatus::Ignored, Some(Failure::new(code, reason)), false),
+            None => (EventStatus::Processed, None, false),
+        },
     };
     let Verdict { customer, payment, subscription, awaits, repeated, .. } = verdict;
     let settlement = Settlement {

@@ -15,9 +15,14 @@ use crate::{
         ledger::{Ledger, Need},
         outbox::Message,
         payment::Payment,
+        renewals::Fingerprint,
     },
-    store::{self, Tx, payments, subscriptions},
-    telemetry::metrics,
+    store::{
+        self, Tx, payments,
+        renewals::{attempts, cards},
+        subscriptions,
+    },
+    telemetry::{self, metrics},
 };
 
 pub struct Books {
@@ -77,6 +82,13 @@ impl Books {
             }
             Need::GrantsOf(payments) => self.load_grants(payments, &[]).await,
             Need::GrantsFrom(keys) => self.load_grants(&[], keys).await,
+            Need::Attempts(ids) => {
+                let attempts = attempts::load(&mut self.tx, &self.service, ids).await?;
+                attempts.into_iter().for_each(|attempt| self.ledger.load_attempt(attempt));
+                Ok(())
+            }
+            Need::CardsOf(customers) => self.load_cards(customers, &[]).await,
+            Need::CardsKeyed(keys) => self.load_cards(&[], keys).await,
         }
     }
 
@@ -104,6 +116,12 @@ impl Books {
         Ok(())
     }
 
+    async fn load_cards(&mut self, customers: &[CustomerId], keys: &[Fingerprint]) -> sqlx::Result<()> {
+        let cards = cards::load(&mut self.tx, &self.service, customers, keys).await?;
+        cards.into_iter().for_each(|card| self.ledger.load_card(card));
+        Ok(())
+    }
+
     /// Settles, writes and commits. `cause` goes into the history of each change of status.
     pub async fn commit(mut self, cause: &str) -> sqlx::Result<Ledger> {
         self.settle().await?;
@@ -116,6 +134,8 @@ impl Books {
         subscriptions::save(&mut tx, &service, &ledger.subscriptions).await?;
         subscriptions::note_changes(&mut tx, &ledger.subscriptions, ledger.now, cause).await?;
         store::grants::save(&mut tx, &ledger.grants).await?;
+        cards::save(&mut tx, &service, &ledger.cards).await?;
+        attempts::save(&mut tx, &service, &ledger.attempts).await?;
         follow_moves(&mut tx, &ledger).await?;
 
         let woken = store::events::wake(&mut tx, &service, &ledger.news(), &in_hand).await?;
@@ -127,6 +147,7 @@ impl Books {
         metrics::payments_created(
             ledger.payments.changes().filter(|it| is_complete(it.after) && !is_complete(it.before)).count(),
         );
+        telemetry::renewals::report(&ledger);
         Ok(ledger)
     }
 }

@@ -41,7 +41,16 @@ pub struct Terms {
 pub enum Span {
     Stated(Period),
     Trial(Period),
-    Interval { length: Interval, grace_seconds: i64, zone: Tz },
+    Interval {
+        length: Interval,
+        grace_seconds: i64,
+        zone: Tz,
+    },
+    /// Set by the gateway's own billing, whose last word stands.
+    Billed {
+        period: Period,
+        anchor: Option<(Time, Interval)>,
+    },
 }
 
 /// The current period of a subscription.
@@ -71,6 +80,7 @@ impl Grant {
         Some(match self.terms.span {
             Span::Stated(period) => stated(before, Coverage { plan, period, trial: false, anchor: None }),
             Span::Trial(period) => stated(before, Coverage { plan, period, trial: true, anchor: None }),
+            Span::Billed { period, anchor } => Coverage { plan, period, trial: false, anchor },
             Span::Interval { length, grace_seconds, zone } => {
                 let in_time = |before: &Coverage| {
                     at <= time::saturating_add(before.period.end, TimeDelta::seconds(grace_seconds))

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     ids::{CustomerName, Email, ExternalId, PlanName},
     money::{Currency, Money},
+    renewals::Fingerprint,
     reversals::Reversals,
     time::{Period, Time},
     words,
@@ -28,6 +29,8 @@ pub enum Fact {
     },
     /// These names belong to one customer.
     Customer(Payer),
+    /// The provider has dropped the billing key that has these hashes.
+    CardDeleted(Vec<Fingerprint>),
 }
 
 impl From<PaymentFacts> for Fact {

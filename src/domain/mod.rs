@@ -12,6 +12,7 @@ pub mod notice;
 pub mod outbox;
 pub mod payment;
 pub mod problem;
+pub mod renewals;
 pub mod reversals;
 pub mod rules;
 pub mod subscription;

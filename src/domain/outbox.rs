@@ -8,6 +8,7 @@ use super::{
     ids::{CustomerName, ExternalId, PaymentId, PlanName, ProviderName, SubscriptionId},
     money::{Amount, Currency},
     payment::{Payment, PaymentStatus},
+    renewals::{CardState, ChargeState},
     subscription::{BilledBy, Subscription, SubscriptionStatus},
     time::Time,
     words,
@@ -89,6 +90,8 @@ pub struct Payload {
     pub payment: Option<PaymentState>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub subscription: Option<SubscriptionState>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub card: Option<CardState>,
     #[serde(flatten)]
     pub license: Option<LicenseState>,
 }
@@ -105,6 +108,9 @@ pub struct PaymentState {
     #[schema(value_type = Option<String>, format = DateTime)]
     pub paid_at: Option<Time>,
     pub plan: Option<PlanName>,
+    /// Present if the gateway made the charge.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub charge: Option<ChargeState>,
 }
 
 impl From<&Payment> for PaymentState {
@@ -120,6 +126,7 @@ impl From<&Payment> for PaymentState {
             currency: facts.currency(),
             paid_at: facts.paid_at(),
             plan: payment.plan().cloned(),
+            charge: payment.record.charge.as_deref().cloned(),
         }
     }
 }
@@ -137,6 +144,9 @@ pub struct SubscriptionState {
     #[schema(value_type = Option<String>, format = DateTime)]
     pub next_billing_at: Option<Time>,
     pub retry_count: i32,
+    /// A downgrade that waits for the period's end.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub next_plan: Option<PlanName>,
 }
 
 impl From<&Subscription> for SubscriptionState {
@@ -151,6 +161,7 @@ impl From<&Subscription> for SubscriptionState {
             current_period_end: period.map(|period| period.end),
             next_billing_at: subscription.next_billing_at,
             retry_count: subscription.retry_count,
+            next_plan: subscription.record.billing.next_plan.clone(),
         }
     }
 }

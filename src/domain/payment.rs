@@ -8,6 +8,7 @@ use super::{
     ids::{CustomerId, ExternalId, PaymentId, PlanName, ProviderName, SubscriptionId},
     money::{Amount, Currency, Money},
     problem::{Problem, ProblemCode},
+    renewals::ChargeState,
     reversals::DisputeState,
     time::Time,
     words,
@@ -52,6 +53,9 @@ pub struct PaymentRecord {
     /// The status and refunded amount that the application last heard.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub announced: Option<(PaymentStatus, Amount)>,
+    /// Set if the gateway made the charge.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub charge: Option<Box<ChargeState>>,
 }
 
 /// What a payment bought. It stands for as long as its basis does, whatever becomes of the plan.

@@ -9,6 +9,7 @@ use super::{
     coverage::{Coverage, Position, Terms},
     facts::{Snapshot, Standing},
     ids::{CustomerId, ExternalId, PlanName, ProviderName, ProviderRef, SubscriptionId},
+    renewals::Billing,
     time::{self, END_OF_TIME, Time},
     words,
 };
@@ -81,6 +82,8 @@ pub struct SubscriptionRecord {
     /// An import started it, so the application is taken to know of it without having heard.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub imported: bool,
+    #[serde(skip_serializing_if = "Billing::is_unused")]
+    pub billing: Billing,
 }
 
 impl Subscription {

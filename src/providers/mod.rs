@@ -18,6 +18,7 @@ mod remote;
 mod signature;
 pub mod standard_webhooks;
 mod stripe;
+mod toss;
 mod unsigned;
 mod yookassa;
 
@@ -45,6 +46,7 @@ use crate::{
 pub const KINDS: &[Kind] = &[
     generic::KIND,
     stripe::KIND,
+    toss::KIND,
     paddle::KIND,
     adyen::KIND,
     lemonsqueezy::KIND,

@@ -32,6 +32,11 @@ impl Section {
         Self { path: Vec::new(), table, known: Vec::new(), folder: folder.into() }
     }
 
+    /// The last part of the table's name, such as a provider's.
+    pub fn name(&self) -> &str {
+        self.path.last().map_or("", String::as_str)
+    }
+
     pub fn folder(&self) -> &Path {
         &self.folder
     }

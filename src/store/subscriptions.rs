@@ -31,7 +31,8 @@ pub async fn load(tx: &mut Tx, service: &ServiceName, selection: Selection<'_>) 
                   access_until, review_at, next_billing_at, retry_count, record AS "record: Json<SubscriptionRecord>"
            FROM hookkeeper.subscriptions
            WHERE service = $1 AND (id = ANY($2) OR (external_id = ANY($3) AND provider || '' = ANY($4))
-               OR (customer_id = ANY($5) AND ($6 OR status <> 'expired' OR (external_id IS NULL AND billed_by = 'provider'))))"#,
+               OR (customer_id = ANY($5) AND ($6 OR status <> 'expired' OR access_until IS NOT NULL
+                   OR (external_id IS NULL AND billed_by = 'provider'))))"#,
         service as _,
         selection.ids as _,
         external_ids as _,
@@ -113,27 +114,31 @@ pub async fn save(
     Ok(())
 }
 
-/// Adds a row of history for each subscription whose status changed.
+/// Adds a row of history for each subscription whose status changed, or that took a step of the
+/// gateway's life cycle, which is then its cause.
 pub async fn note_changes(
     tx: &mut Tx,
     subscriptions: &Table<SubscriptionId, Subscription>,
     now: Time,
     cause: &str,
 ) -> sqlx::Result<()> {
-    let statuses = subscriptions
-        .changes()
-        .filter_map(|change| Some((change.key, change.before.map(|it| it.status), change.after?.status)));
-    let changes: Vec<_> = statuses.filter(|&(_, from, to)| from != Some(to)).collect();
+    let changes = subscriptions.changes().filter_map(|change| {
+        let (from, after) = (change.before.map(|it| it.status), change.after?);
+        let billing = &after.record.billing;
+        let step = billing.cause().filter(|_| change.before.map_or(0, |it| it.record.billing.steps) != billing.steps);
+        (from != Some(after.status) || step.is_some()).then_some((change.key, step, from, after.status))
+    });
+    let changes: Vec<_> = changes.collect();
     if changes.is_empty() {
         return Ok(());
     }
     sqlx::query!(
         "INSERT INTO hookkeeper.subscription_changes (changed_at, cause, subscription_id, from_status, to_status)
-         SELECT $1, $2, * FROM unnest($3::uuid[], $4::text[], $5::text[])",
+         SELECT $1, * FROM unnest($2::text[], $3::uuid[], $4::text[], $5::text[])",
         now,
-        cause,
+        column(&changes, |(_, step, ..)| step.as_deref().unwrap_or(cause)) as _,
         column(&changes, |(id, ..)| id) as _,
-        column(&changes, |(_, from, _)| from) as _,
+        column(&changes, |(.., from, _)| from) as _,
         column(&changes, |(.., to)| to) as _,
     )
     .execute(&mut **tx)

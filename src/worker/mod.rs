@@ -37,7 +37,7 @@ pub fn all(app: &App, stop: CancellationToken) -> Workers {
     workers.every(Duration::from_secs(30), &Sweep {});
 
     backfill::register(&mut workers, app);
-    outbox::register(&mut workers, app, stop);
-    renewals::register(&mut workers, app);
+    outbox::register(&mut workers, app, stop.clone());
+    renewals::register(&mut workers, app, stop);
     workers
 }

@@ -1,5 +1,54 @@
 //! Stored cards, and the subscriptions that the gateway bills.
 
-pub fn routes() -> utoipa_axum::router::OpenApiRouter<crate::app::App> {
-    Default::default()
+mod actions;
+mod cards;
+mod charges;
+mod problems;
+
+use axum::{Extension, http::StatusCode};
+use utoipa_axum::router::OpenApiRouter;
+
+use super::idempotency::IdempotencyKey;
+use crate::{
+    app::App,
+    billing::renewals::Error,
+    domain::ids::{ExternalId, ServiceName},
+    http::Problem,
+};
+
+pub fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new().merge(cards::routes()).merge(charges::routes()).merge(actions::routes())
+}
+
+type RequestKey = Option<Extension<IdempotencyKey>>;
+
+fn key_of(key: RequestKey) -> Option<ExternalId> {
+    key.map(|Extension(IdempotencyKey(key))| key)
+}
+
+/// Counts a request that registers or charges a card. The customer's limit comes first, so that one
+/// who is trying out stolen cards cannot use up the service's.
+fn admit(app: &App, service: &ServiceName, customer: &str) -> Result<(), Problem> {
+    let limits = &app.config().renewals;
+    let whose = if !limits.per_customer.admit(format!("{service}/{customer}")) {
+        "customer"
+    } else if !limits.per_service.admit(service.to_string()) {
+        "service"
+    } else {
+        return Ok(());
+    };
+    let detail = format!("too many requests that register or charge a card for this {whose}");
+    Err(Problem::new(StatusCode::TOO_MANY_REQUESTS, "rate_limited", detail))
+}
+
+/// Runs work that calls a provider to its end, even if the client hangs up.
+async fn to_the_end<T: Send + 'static>(
+    work: impl Future<Output = Result<T, Error>> + Send + 'static,
+) -> Result<T, Problem> {
+    let failed = |_| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, "internal_error", "the request failed");
+    Ok(tokio::spawn(work).await.map_err(failed)??)
+}
+
+fn invalid(detail: &str) -> Problem {
+    Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "body_invalid", detail)
 }

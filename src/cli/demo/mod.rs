@@ -33,7 +33,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let folder =
         tempfile::Builder::new().prefix("hookkeeper-demo-").tempdir().context("cannot make a temporary folder")?;
     let (path, token) = (folder.path().join("hookkeeper.toml"), random_token("hk_demo_"));
-    let mut config = write_config(&path, &token, args.once)?;
+    let mut config = write_config(&path, &token, args.once, &renewals::simulate_provider().await?)?;
     // Whatever DATABASE_URL names, made-up payments must not go there.
     config.database.location = Location::Private(PrivateOptions::new(folder.path().join("hookkeeper-data")));
 
@@ -64,7 +64,7 @@ async fn tour(stage: &Stage) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn write_config(path: &Path, token: &str, any_ports: bool) -> anyhow::Result<Config> {
+fn write_config(path: &Path, token: &str, any_ports: bool, more: &str) -> anyhow::Result<Config> {
     let reserve = |usual: u16| {
         TcpListener::bind(("127.0.0.1", if any_ports { 0 } else { usual }))
             .or_else(|_| TcpListener::bind("127.0.0.1:0"))
@@ -76,7 +76,7 @@ fn write_config(path: &Path, token: &str, any_ports: bool) -> anyhow::Result<Con
         .replace("{admin_token}", token)
         .replace("{stripe_secret}", &new_secret())
         .replace("{generic_secret}", &new_secret());
-    std::fs::write(path, text)?;
+    std::fs::write(path, text + more)?;
     Ok(Config::load(path)?)
 }
 

@@ -17,6 +17,7 @@ use crate::{
 
 pub struct Stage {
     pub config: Arc<Config>,
+    pub pool: sqlx::PgPool,
     public: String,
     pub admin: String,
     pub token: String,
@@ -25,7 +26,13 @@ pub struct Stage {
 impl Stage {
     pub fn new(gateway: &Gateway, token: String) -> anyhow::Result<Self> {
         let (public, admin) = gateway.public.zip(gateway.admin).context("the gateway is not listening")?;
-        Ok(Self { config: gateway.app().config(), public: send::base_url(public), admin: send::base_url(admin), token })
+        Ok(Self {
+            config: gateway.app().config(),
+            pool: gateway.app().pool.clone(),
+            public: send::base_url(public),
+            admin: send::base_url(admin),
+            token,
+        })
     }
 
     pub fn sale(&self, provider: &str, customer: &str) -> anyhow::Result<Sale> {

@@ -9,6 +9,7 @@ use crate::domain::{
     money::Amount,
     outbox::{EventName, LicenseState, Message, Payload, SubscriptionState},
     payment::PaymentStatus,
+    renewals::Step,
     subscription::{Subscription, SubscriptionStatus},
 };
 
@@ -22,7 +23,7 @@ impl Ledger {
         payments.sort();
         let subscriptions: Vec<_> = self.subscriptions.written().into_iter().map(|(&id, _)| id).collect();
 
-        let (mut messages, mut told) = (Vec::new(), BTreeSet::new());
+        let (mut messages, mut told) = (Vec::from_iter(self.card_events()), BTreeSet::new());
         for (_, id) in payments {
             let names = self.payment_events(id);
             let Some(payment) = self.payments.get(&id).filter(|_| !names.is_empty()) else { continue };
@@ -31,7 +32,7 @@ impl Ledger {
                 customer: payment.customer.and_then(|id| self.name_of(id)),
                 payment: Some(payment.into()),
                 subscription: subscription.map(Into::into),
-                license: None,
+                ..Payload::default()
             };
             told.extend(payment.subscription);
             messages.extend(names.into_iter().map(|name| match payment.subscription {
@@ -79,10 +80,12 @@ impl Ledger {
             payment.record.announced.replace((status, refunded)).or(imported.then_some((Succeeded, Amount::ZERO)));
         let (was, was_refunded) =
             (before.map(|(status, _)| status), before.map_or(Amount::ZERO, |(_, refunded)| refunded));
+        let last_try = payment.record.charge.as_ref().is_some_and(|charge| charge.last_try);
         let events = [
             (status == Pending && was != Some(Pending), EventName::PaymentPending),
             (status == Failed && was != Some(Failed), EventName::PaymentFailed),
             (status >= Succeeded && (was < Some(Succeeded) || became_news), EventName::PaymentSucceeded),
+            (last_try && was != Some(Failed), EventName::PaymentFailedFinal),
             (refunded > was_refunded, EventName::PaymentRefunded),
             (status == Disputed && was != Some(Disputed), EventName::PaymentDisputed),
         ];
@@ -104,8 +107,10 @@ impl Ledger {
         }
         let was = before.as_ref().map(|before| before.status);
         let became = |status| now.status == status && was != Some(status);
-        let resumed =
-            matches!(was, Some(Canceled | Suspended | Expired)) && now.access_until.is_some() && now.status != Canceled;
+        let resumed = matches!(was, Some(Canceled | Suspended | Expired))
+            && now.access_until.is_some()
+            && !matches!(now.status, Canceled | Expired);
+        let canceled_outright = became(Expired) && now.record.billing.last_step == Some(Step::Cancel);
         let plans = before.as_ref().and_then(|before| before.plan.as_ref()).zip(now.plan.as_ref());
         let downgraded =
             plans.filter(|(old, new)| old != new && !started).map(|(old, new)| self.rules.is_downgrade(old, new));
@@ -114,7 +119,7 @@ impl Ledger {
             (resumed && !started, EventName::SubscriptionResumed),
             (downgraded == Some(false), EventName::PlanUpgraded),
             (downgraded == Some(true), EventName::PlanDowngraded),
-            (became(Canceled), EventName::SubscriptionCanceled),
+            (became(Canceled) || canceled_outright, EventName::SubscriptionCanceled),
             (became(Suspended), EventName::SubscriptionSuspended),
             (became(Expired), EventName::SubscriptionExpired),
         ];

@@ -10,6 +10,7 @@ mod imports;
 mod needs;
 mod payments;
 mod plans;
+mod renewals;
 mod subscriptions;
 mod table;
 mod tariffs;
@@ -25,6 +26,7 @@ use std::{
 pub use customers::{CustomerUpdate, LinkTaken};
 pub use needs::Need;
 use needs::Needs;
+pub use renewals::{Action, Ending, NewSubscription, OneOff};
 pub use table::Table;
 
 use super::{
@@ -34,6 +36,7 @@ use super::{
     ids::{CustomerId, CustomerName, Email, ExternalId, PaymentId, ProviderName, ProviderRef, SubscriptionId},
     payment::Payment,
     problem::Problem,
+    renewals::{Attempt, AttemptId, Card, CardId},
     rules::Rules,
     subscription::{Subscription, SubscriptionKey},
     time::Time,
@@ -50,6 +53,8 @@ pub struct Verdict {
     pub awaits: Vec<String>,
     /// It described a payment that was known already.
     pub repeated: bool,
+    /// The code and the reason, if it turned out to be about nothing of ours.
+    pub ignored: Option<(&'static str, &'static str)>,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -63,6 +68,8 @@ pub struct Ledger {
     pub payments: Table<PaymentId, Payment>,
     pub subscriptions: Table<SubscriptionId, Subscription>,
     pub grants: Table<GrantKey, Grant>,
+    pub cards: Table<CardId, Card>,
+    pub attempts: Table<AttemptId, Attempt>,
     /// Payments that turned out to be another, and which.
     pub absorbed: BTreeMap<PaymentId, PaymentId>,
     /// Provisional customers that turned out to be a real one, and which.
@@ -115,6 +122,8 @@ impl Ledger {
             payments: Table::default(),
             subscriptions: Table::default(),
             grants: Table::default(),
+            cards: Table::default(),
+            attempts: Table::default(),
             absorbed: BTreeMap::new(),
             merged: BTreeMap::new(),
             verdicts: Vec::new(),
@@ -132,6 +141,7 @@ impl Ledger {
             match &fact {
                 Fact::Payment(facts) => {
                     facts.ids.iter().for_each(|(_, id)| self.needs.payments.add((provider.clone(), id.clone())));
+                    AttemptId::named_in(facts).into_iter().for_each(|id| self.want_attempt(id));
                     self.want_payer(provider, &facts.payer);
                     self.want_subscription(provider, facts.subscription.as_ref());
                 }
@@ -140,6 +150,7 @@ impl Ledger {
                     self.want_subscription(provider, id.as_ref());
                 }
                 Fact::Customer(payer) => self.want_payer(provider, payer),
+                Fact::CardDeleted(key) => key.iter().for_each(|it| self.needs.renewals.fingerprints.add(it.clone())),
             }
             self.work.facts.push((report, provider.clone(), fact));
         }
@@ -196,6 +207,7 @@ impl Ledger {
                 self.introduce(&provider, &payer);
                 self.work.customer_facts.push((report, provider, payer));
             }
+            Fact::CardDeleted(key) => self.take_card_deletion(report, &provider, &key),
         }
     }
 

@@ -2,13 +2,14 @@
 
 use std::{collections::BTreeSet, mem::take};
 
-use super::Ledger;
+use super::{Ledger, renewals::RenewalNeeds};
 use crate::domain::{
     coverage::{Grant, GrantKey},
     customer::{Customer, Link},
     facts::Payer,
     ids::{CustomerId, CustomerName, Email, PaymentId, ProviderName, ProviderRef, SubscriptionId},
     payment::Payment,
+    renewals::{AttemptId, Fingerprint},
     rules::UnknownCustomer,
     subscription::{Subscription, SubscriptionKey},
 };
@@ -36,6 +37,9 @@ pub enum Need {
     GrantsOf(Vec<PaymentId>),
     /// Each subscription's grants from the position on, and the one before.
     GrantsFrom(Vec<GrantKey>),
+    Attempts(Vec<AttemptId>),
+    CardsOf(Vec<CustomerId>),
+    CardsKeyed(Vec<Fingerprint>),
 }
 
 /// Keys of one kind, each asked for once.
@@ -66,7 +70,7 @@ impl<K: Ord + Clone> Wanted<K> {
         take(&mut self.fresh).into_iter().filter(|key| !known(key)).collect()
     }
 
-    fn take(&mut self) -> Option<Vec<K>> {
+    pub fn take(&mut self) -> Option<Vec<K>> {
         Some(take(&mut self.fresh)).filter(|keys| !keys.is_empty())
     }
 
@@ -89,6 +93,7 @@ pub(super) struct Needs {
     pub subscription_refs: Wanted<ProviderRef>,
     pub grants_of: Wanted<PaymentId>,
     pub grants_from: Wanted<GrantKey>,
+    pub renewals: RenewalNeeds,
 }
 
 impl Ledger {
@@ -98,6 +103,7 @@ impl Ledger {
         let first = (needs.payments.take().map(Need::Payments))
             .or_else(|| needs.news.take().map(Need::PaymentsAwaiting))
             .or_else(|| needs.belongings.take().map(Need::Belongings))
+            .or_else(|| needs.renewals.next())
             .or_else(|| needs.links.take().map(Need::Links));
         if first.is_some() {
             return first;
@@ -140,6 +146,7 @@ impl Ledger {
         }
         self.want_payer(&payment.provider, &payment.facts().payer);
         self.want_subscription(&payment.provider, payment.facts().subscription.as_ref());
+        AttemptId::named_in(payment.facts()).into_iter().for_each(|id| self.want_attempt(id));
         payment.customer.into_iter().for_each(|id| self.needs.customers.add(id));
         payment.subscription.into_iter().for_each(|id| self.needs.subscriptions.add(id));
         if payment.record.purchase.is_some() {

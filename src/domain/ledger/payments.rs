@@ -127,6 +127,9 @@ impl Ledger {
     /// Derives a payment's customer, subscription, grant and hold from its merged facts.
     pub(super) fn judge(&mut self, id: PaymentId) {
         let Some(mut payment) = self.payments.remove(&id) else { return };
+        if let Some(attempt) = self.attempt_of(&payment) {
+            return self.judge_charge(payment, attempt);
+        }
         let priced = self.at_subscription_price(&payment);
         payment.record.facts.complete |= priced.is_some();
         let facts = &payment.record.facts;

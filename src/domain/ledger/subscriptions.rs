@@ -6,7 +6,7 @@ use crate::domain::{
     facts::{Snapshot, Standing},
     ids::{CustomerId, ExternalId, PaymentId, ProviderName, SubscriptionId, new_id},
     problem::{Problem, ProblemCode},
-    subscription::{Subscription, SubscriptionKey},
+    subscription::{BilledBy, Subscription, SubscriptionKey},
 };
 
 impl Ledger {
@@ -22,7 +22,10 @@ impl Ledger {
 
     pub(super) fn review_now(&mut self, id: SubscriptionId) {
         if let Some(subscription) = self.subscriptions.get_mut(&id) {
-            subscription.review(self.now, self.rules.billing.grace);
+            match subscription.billed_by {
+                BilledBy::Provider => subscription.review(self.now, self.rules.billing.grace),
+                BilledBy::Gateway => subscription.review_billing(self.now, &self.rules),
+            }
         }
     }
 

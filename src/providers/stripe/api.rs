@@ -1,8 +1,9 @@
 //! Asks Stripe for what a webhook leaves out.
 
-use reqwest::RequestBuilder;
+use reqwest::{Method, RequestBuilder};
 
 use super::{
+    charging::CHARGE_TIMEOUT,
     invoices::{InvoiceLine, InvoicePayment},
     objects::List,
 };
@@ -11,8 +12,10 @@ use crate::{
         facts::{Fact, Listing, PaymentFacts, Source},
         ids::ExternalId,
     },
+    outbound,
     providers::{
-        LookupError, backfill,
+        LookupError, Mode, backfill,
+        charging::Guard,
         remote::{Remote, fetch},
     },
     setting::{Mistake, Secret, Section},
@@ -27,6 +30,7 @@ pub struct Api {
     remote: Remote,
     key: Secret,
     pub backfill_every: Option<std::time::Duration>,
+    pub guard: Guard,
 }
 
 /// Whether [`Api::complete`] has anything to ask about this fact. Events that come in a crowd with
@@ -42,15 +46,24 @@ fn unlinked_intent(payment: &PaymentFacts) -> Option<&ExternalId> {
 }
 
 impl Api {
-    pub fn configure(section: &mut Section) -> Result<Option<Self>, Mistake> {
+    pub fn configure(section: &mut Section, mode: Mode) -> Result<Option<Self>, Mistake> {
         let remote = Remote::configure(section, "https://api.stripe.com")?;
-        let key = section.secret("api_key")?;
+        let (guard, key) =
+            (Guard::configure(section, CHARGE_TIMEOUT, remote.lookup_timeout)?, section.secret("api_key")?);
+        if mode == Mode::Test && key.as_ref().is_some_and(|key| key.expose().get(2..8) == Some("_live_")) {
+            return Err(section.mistake("api_key", "is a live key, and the provider has mode = \"test\""));
+        }
         let backfill_every = backfill::schedule(section, key.is_some())?;
-        Ok(key.map(|key| Self { remote, key, backfill_every }))
+        Ok(key.map(|key| Self { remote, key, backfill_every, guard }))
+    }
+
+    pub fn request(&self, method: Method, segments: &[&str]) -> RequestBuilder {
+        let request = outbound::client().request(method, self.remote.url(segments));
+        request.timeout(self.remote.lookup_timeout).bearer_auth(self.key.expose()).header("stripe-version", VERSION)
     }
 
     pub fn get(&self, segments: &[&str]) -> RequestBuilder {
-        self.remote.get(segments).bearer_auth(self.key.expose()).header("stripe-version", VERSION)
+        self.request(Method::GET, segments)
     }
 
     pub async fn complete(&self, payment: &mut PaymentFacts) -> Result<(), LookupError> {

@@ -1,6 +1,7 @@
 //! Stripe, in the shapes from before and after API version 2025-03-31.
 
 mod api;
+mod charging;
 mod currency;
 mod example;
 mod history;
@@ -11,12 +12,13 @@ mod subscriptions;
 
 use bytes::Bytes;
 use futures_util::future::{BoxFuture, ready};
-use objects::{Envelope, Event};
+use objects::{Envelope, Event, Ref};
 use serde::de::DeserializeOwned;
 
 use super::{
     Identified, Kind, LookupError, Mode, Provider, Reading, Rejection, Request, Sale, Stored, Unreadable,
     backfill::History,
+    charging::Charging,
     json,
     signature::{Tolerance, any_matches, hmac_sha256},
 };
@@ -26,17 +28,20 @@ use crate::{
         time::Time,
     },
     setting::{Secret, Section},
+    vault::Vault,
 };
 
 pub const KIND: Kind = Kind {
     name: "stripe",
     match_email: false,
-    configure: |section, _| {
+    configure: |section, vault| {
+        let mode = Mode::configure(section)?;
         Ok(Box::new(Stripe {
             secrets: section.require("secrets", Section::secrets)?,
             tolerance: Tolerance::configure(section)?,
-            mode: Mode::configure(section)?,
-            api: api::Api::configure(section)?,
+            mode,
+            api: api::Api::configure(section, mode)?,
+            vault: vault.clone(),
         }))
     },
 };
@@ -46,6 +51,7 @@ struct Stripe {
     tolerance: Tolerance,
     mode: Mode,
     api: Option<api::Api>,
+    vault: Vault,
 }
 
 impl Stripe {
@@ -83,6 +89,11 @@ impl Provider for Stripe {
         if let Some(ignored) = self.mode.refuses(envelope.livemode) {
             return Ok(ignored);
         }
+        if envelope.event_type == "payment_method.detached" {
+            let method = json::parse::<Event<Ref>>(&event.body)?.data.object.id;
+            let key = method.map(|id| self.vault.fingerprints(id.as_str()));
+            return Ok(Reading::of(Fact::CardDeleted(key.unwrap_or_default())));
+        }
         Ok(match read(&envelope, event)? {
             Reading::Facts(facts)
                 if self.api.is_some() && facts.iter().any(|fact| api::can_add_to(fact, &envelope.event_type)) =>
@@ -113,6 +124,10 @@ impl Provider for Stripe {
 
     fn mode(&self) -> Option<Mode> {
         Some(self.mode)
+    }
+
+    fn charging(&self) -> Option<&dyn Charging> {
+        self.api.as_ref().map(|api| api as _)
     }
 
     fn sign(&self, body: Bytes, now: Time) -> Result<Request, Unreadable> {

@@ -6,6 +6,7 @@ use serde_json::Value;
 use crate::domain::{
     facts::Payer,
     ids::{CustomerName, ExternalId, PlanName},
+    renewals::AttemptId,
     time::{self, Period, Time},
 };
 
@@ -69,11 +70,13 @@ impl<'de> Deserialize<'de> for Ref {
     }
 }
 
-/// The two keys that an application can set for us. Anything unusable in them is passed over.
+/// The two keys that an application can set for us, and the one that we set on our own charges.
+/// Anything unusable in them is passed over.
 #[derive(Default)]
 pub struct Metadata {
     pub customer: Option<CustomerName>,
     pub plan: Option<PlanName>,
+    pub order: Option<ExternalId>,
 }
 
 impl<'de> Deserialize<'de> for Metadata {
@@ -83,6 +86,7 @@ impl<'de> Deserialize<'de> for Metadata {
         Ok(Self {
             customer: metadata.at("customer_id").parse().ok().flatten(),
             plan: metadata.at("plan_id").parse().ok().flatten(),
+            order: value["hookkeeper_order"].as_str().and_then(AttemptId::from_order_id).map(AttemptId::order_id),
         })
     }
 }

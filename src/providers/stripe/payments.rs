@@ -134,6 +134,7 @@ pub fn intent(intent: Intent, told: Outcome, at: Time) -> Result<PaymentFacts, U
         ..PaymentFacts::about(Source::Payment, intent.id)
     };
     facts.ids.extend(intent.latest_charge.id.map(|id| (Source::Attempt, id)));
+    facts.ids.extend(intent.metadata.order.map(|id| (Source::Attempt, id)));
     facts.ids.extend(intent.invoice.id.map(|id| (Source::Invoice, id)));
     facts.state(Statement { outcome, source: Source::Payment, money, plan: intent.metadata.plan }, at);
     Ok(facts)
@@ -155,6 +156,7 @@ pub fn charge(charge: Charge, told: Outcome, at: Time) -> Result<PaymentFacts, U
         ..PaymentFacts::about(Source::Attempt, charge.id)
     };
     facts.ids.extend(charge.payment_intent.id.map(|id| (Source::Payment, id)));
+    facts.ids.extend(charge.metadata.order.map(|id| (Source::Attempt, id)));
     facts.ids.extend(charge.invoice.id.map(|id| (Source::Invoice, id)));
     facts.state(Statement { outcome, source: Source::Attempt, money: paid, plan: charge.metadata.plan }, at);
     // Releasing a hold is reported as a refund too, though no money moved.

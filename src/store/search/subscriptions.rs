@@ -1,12 +1,14 @@
 //! Searching subscriptions.
 
 use serde::{Deserialize, Serialize};
+use sqlx::types::Json;
 use utoipa::{IntoParams, ToSchema};
 
 use super::{Scope, Window};
 use crate::{
     domain::{
         ids::{CustomerName, ExternalId, SubscriptionId},
+        renewals::CardState,
         subscription::{BilledBy, SubscriptionStatus},
         time::Time,
     },
@@ -34,6 +36,13 @@ pub struct Subscription {
     #[schema(value_type = Option<String>, format = DateTime)]
     pub next_billing_at: Option<Time>,
     pub retry_count: i32,
+    /// The card that the gateway charges, masked.
+    #[schema(value_type = Option<CardState>)]
+    pub card: Option<Json<CardState>>,
+    /// A downgrade that waits for the period's end.
+    pub next_plan: Option<String>,
+    /// Why it is on hold, if it is.
+    pub hold_reason: Option<String>,
 }
 
 #[derive(Debug, Clone, Default, Deserialize, IntoParams)]
@@ -56,6 +65,10 @@ pub async fn list(
         Subscription,
         r#"SELECT id, service, plan, provider, external_id, billed_by AS "billed_by: _", status AS "status: _",
                   current_period_start, current_period_end, access_until, next_billing_at, retry_count,
+                  record -> 'billing' ->> 'next_plan' AS next_plan, record -> 'billing' ->> 'hold_reason' AS hold_reason,
+                  (SELECT json_build_object('id', id, 'provider', provider, 'status', status,
+                                            'masked_number', masked_number, 'brand', brand)
+                   FROM hookkeeper.cards WHERE id = (record -> 'billing' ->> 'card')::uuid) AS "card: _",
                   (SELECT name FROM hookkeeper.customers WHERE id = customer_id) AS "customer!"
            FROM hookkeeper.subscriptions
            WHERE ($1::text IS NULL OR service = $1) AND ($2::uuid IS NULL OR id < $2) AND ($4::uuid IS NULL OR id = $4)

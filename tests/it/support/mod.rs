@@ -1,6 +1,7 @@
 //! The harness, shared with the benchmarks.
 #![allow(dead_code, unused_imports, reason = "the tests and the benchmarks each use a part")]
 
+pub mod bank;
 mod database;
 pub mod events;
 mod gateway;

@@ -1,0 +1,164 @@
+//! Charges whose outcome is not known.
+
+use serde_json::json;
+
+use super::{PROVIDERS, Shop, on};
+use crate::support::{assert_has, bank::Fault, until};
+
+const HASTY: &str = "providers.toss.charge_timeout = '2s'\nproviders.stripe.charge_timeout = '2s'";
+
+impl Shop {
+    /// Sets the clock, and waits until the reconciler has been through everything since.
+    async fn reconcile_at(&self, now: &str) {
+        let idle = async || {
+            self.db.count("apalis.jobs WHERE job_type = 'hookkeeper.reconcile' AND status <> 'Done'").await == 0
+        };
+        self.set_clock(now).await;
+        until("the reconciler", idle).await;
+    }
+}
+
+#[tokio::test]
+async fn an_unknown_first_charge_holds_the_slot_until_it_is_found() {
+    for provider in PROVIDERS {
+        let shop = Shop::open(provider, HASTY).await;
+        shop.bank.will([Fault::ChargeThenStall]);
+        shop.bank.books().look_ups_fail = true;
+
+        assert_eq!(shop.subscribe("won").await.problem(), (503, "payment_unresolved"));
+        assert_eq!(shop.subscribe("won").await.problem(), (409, "subscription_exists"));
+        shop.reconcile_at(&on("02-01")).await;
+        assert_eq!(shop.subscription().await["status"], "incomplete");
+        assert!(!shop.has_access().await);
+
+        shop.bank.books().look_ups_fail = false;
+        assert_has(&shop.at(&on("02-02")).await, json!({"status": "active", "current_period_end": on("02-28")}));
+        assert_eq!(shop.bank.charge_keys().len(), 1, "a read timeout is not retried");
+    }
+}
+
+#[tokio::test]
+async fn a_charge_that_is_not_found_fails_only_five_minutes_on() {
+    for provider in PROVIDERS {
+        let shop = Shop::subscribed(provider, "").await;
+        shop.bank.will([Fault::Error]);
+        shop.set_clock(&on("02-28")).await;
+        shop.charge_is("unknown").await;
+
+        shop.reconcile_at("2026-02-28T10:04:59Z").await;
+        assert_eq!(shop.list("charges").await[0]["status"], "unknown");
+        assert_eq!(shop.act("add-days", json!({"days": 1})).await.problem(), (409, "charge_in_progress"));
+
+        let renewed = shop.at("2026-02-28T10:05:00Z").await;
+        assert_has(&renewed, json!({"status": "active", "retry_count": 0, "current_period_end": on("03-31")}));
+        assert_has(&shop.list("charges").await, json!([{"status": "paid"}, {"status": "lost"}, {"status": "paid"}]));
+        assert_eq!(shop.bank.amounts(), [9900; 2]);
+    }
+}
+
+#[tokio::test]
+async fn a_call_under_way_is_not_given_up_however_far_the_clock_leaps() {
+    let shop = Shop::subscribed("toss", "").await;
+    shop.bank.will([Fault::StallThenCharge]);
+    shop.set_clock(&on("02-28")).await;
+    until("the call", async || shop.bank.charge_keys().len() == 2).await;
+
+    shop.reconcile_at(&on("03-20")).await;
+    shop.bank.release();
+
+    assert_eq!(shop.at(&on("03-20")).await["current_period_end"], on("03-31"));
+    assert_eq!(shop.bank.charge_keys().len(), 2);
+}
+
+#[tokio::test]
+async fn a_charge_is_made_once_though_its_process_dies_and_its_key_expires() {
+    for (provider, fault) in
+        [("toss", Fault::ChargeThenStall), ("stripe", Fault::ChargeThenStall), ("toss", Fault::Vanish)]
+    {
+        let mut shop = Shop::subscribed(provider, "renewals.reconcile_interval = '1h'").await;
+        shop.bank.will([fault]);
+        shop.set_clock(&on("02-28")).await;
+        until("the call", async || shop.bank.books().faults.is_empty()).await;
+
+        shop.gateway.signal(nix::sys::signal::SIGKILL);
+        shop.gateway.exit().await;
+        shop.bank.books().replies.clear();
+        shop.bank.books().look_ups_fail = true;
+        shop.db.execute("UPDATE hookkeeper.charge_attempts SET leased_until = now()").await;
+        shop.gateway = shop.setup.start().await;
+        shop.set_clock(&on("02-28")).await;
+        shop.charge_is(if fault == Fault::Vanish { "paid" } else { "unknown" }).await;
+        shop.bank.books().look_ups_fail = false;
+
+        assert_eq!(shop.at(&on("02-28")).await["current_period_end"], on("03-31"));
+        let keys = shop.bank.charge_keys();
+        assert_eq!((keys.len(), &keys[1]), (3, &keys[2]));
+        assert_eq!(shop.bank.amounts(), [9900; 2]);
+    }
+}
+
+#[tokio::test]
+async fn another_amount_is_recorded_but_blocks_until_it_is_refunded() {
+    let shop = Shop::subscribed("toss", "").await;
+    shop.bank.will([Fault::ChargeDouble]);
+    shop.set_clock(&on("02-28")).await;
+    assert_eq!(shop.charge_is("unknown").await["error_code"], "amount_mismatch");
+
+    shop.reconcile_at(&on("03-01")).await;
+    assert_has(
+        &shop.list("payments").await[0],
+        json!({"amount": 19_800, "status": "succeeded", "hold": "amount_mismatch"}),
+    );
+    assert_eq!(shop.subscription().await["current_period_end"], on("02-28"));
+
+    let key = shop.bank.books().ledger[1].id.clone();
+    shop.bank.books().objects.get_mut(&key).unwrap()["status"] = json!("CANCELED");
+    assert_eq!(shop.at(&on("03-02")).await["current_period_end"], on("03-31"));
+}
+
+#[tokio::test]
+async fn a_renewal_that_is_paid_after_a_cancellation_is_honoured_and_alerts() {
+    let shop = Shop::subscribed("toss", "").await;
+    shop.bank.will([Fault::ChargeThenError]);
+    shop.bank.books().look_ups_fail = true;
+    shop.set_clock(&on("02-28")).await;
+    shop.charge_is("unknown").await;
+    shop.act("cancel", json!({})).await.expect(200);
+
+    shop.bank.books().look_ups_fail = false;
+
+    assert_has(&shop.at(&on("03-01")).await, json!({"status": "canceled", "current_period_end": on("03-31")}));
+    assert!(shop.has_access().await);
+    until("the alert", async || shop.metric("charges_late_total").await == 1.0).await;
+}
+
+#[tokio::test]
+async fn a_charge_that_turns_up_after_it_was_given_up_buys_the_next_period() {
+    let shop = Shop::subscribed("toss", HASTY).await;
+    shop.bank.will([Fault::StallThenCharge]);
+    shop.set_clock(&on("02-28")).await;
+    shop.charge_is("unknown").await;
+    assert_eq!(shop.at(&on("03-01")).await["current_period_end"], on("03-31"));
+
+    shop.bank.release();
+    until("the late charge", async || shop.bank.amounts().len() == 3).await;
+    shop.reconcile_at(&on("03-02")).await;
+
+    assert_has(&shop.subscription().await, json!({"status": "active", "next_billing_at": on("04-30")}));
+    assert_eq!(shop.list("payments?status=succeeded").await.as_array().unwrap().len(), 3);
+    assert_eq!(shop.metric("charges_late_total").await, 1.0);
+}
+
+#[tokio::test]
+async fn a_first_charge_that_turns_up_late_brings_its_subscription_back() {
+    let shop = Shop::open("toss", HASTY).await;
+    shop.bank.will([Fault::StallThenCharge]);
+    assert_eq!(shop.subscribe("won").await.status, 503);
+    assert!(shop.at(&on("02-01")).await.is_null());
+
+    shop.bank.release();
+    until("the late charge", async || shop.bank.amounts().len() == 1).await;
+    shop.reconcile_at(&on("02-02")).await;
+
+    assert_has(&shop.subscription().await, json!({"status": "active", "current_period_end": on("02-28")}));
+}

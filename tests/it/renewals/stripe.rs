@@ -1,0 +1,83 @@
+//! What is Stripe's own in charging.
+
+use serde_json::json;
+
+use super::{Shop, on};
+use crate::support::{assert_has, bank::Fault, events, tool, until};
+
+#[tokio::test]
+async fn a_webhook_that_beats_the_reply_extends_once() {
+    let shop = Shop::subscribed("stripe", "providers.stripe.default_plan = 'won'").await;
+    shop.bank.will([Fault::ChargeThenStall]);
+    shop.set_clock(&on("02-28")).await;
+    until("the charge", async || shop.bank.amounts().len() == 2).await;
+    let intent = shop.bank.books().objects["pi_1"].clone();
+
+    shop.apply("stripe", events::stripe("evt_1", "payment_intent.succeeded", intent.clone())).await.expect(200);
+    assert_eq!(shop.subscription().await["current_period_end"], on("03-31"));
+    shop.bank.release();
+    until("the reply", async || {
+        shop.db.count("apalis.jobs WHERE job_type = 'hookkeeper.renew' AND status <> 'Done'").await == 0
+    })
+    .await;
+    shop.apply("stripe", events::stripe("evt_2", "payment_intent.succeeded", intent)).await.expect(200);
+
+    assert_has(&shop.list("subscriptions").await, json!([{"current_period_end": on("03-31")}]));
+    assert_has(&shop.list("payments").await, json!([{"external_payment_id": "pi_1"}, {"external_payment_id": "pi_0"}]));
+    assert_eq!(shop.told("PaymentSucceeded").await.len(), 2);
+}
+
+#[tokio::test]
+async fn amounts_are_sent_in_stripes_units() {
+    let shop = Shop::open("stripe", "").await;
+
+    for (amount, currency) in [(9900, "KRW"), (500, "JPY"), (999, "USD"), (1250, "KWD"), (700, "ISK")] {
+        let paid = shop.post_v1("payments", json!({"customer": "kim", "amount": amount, "currency": currency})).await;
+        assert_has(&paid.expect(201), json!({"amount": amount, "currency": currency}));
+    }
+
+    assert_eq!(shop.bank.amounts(), [9900, 500, 999, 1250, 70_000]);
+}
+
+#[tokio::test]
+async fn a_detached_payment_method_suspends_its_subscription() {
+    let shop = Shop::subscribed("stripe", "").await;
+
+    shop.apply("stripe", events::stripe("evt_1", "payment_method.detached", json!({"id": "pm_kim"}))).await.expect(200);
+
+    assert_has(
+        &shop.subscription().await,
+        json!({"status": "suspended", "card": {"masked_number": "************4242", "status": "deleted"}}),
+    );
+}
+
+#[tokio::test]
+#[ignore = "needs scripts/outside-checks"]
+async fn our_requests_fit_stripes_description_of_its_api() {
+    let shop = Shop::open("stripe", "").await;
+    shop.bank.will([Fault::Error]);
+    assert_eq!(shop.subscribe("won").await.status, 503);
+    shop.at(&on("02-01")).await;
+    let calls = shop.bank.books().calls.clone();
+    let requests: Vec<_> = calls
+        .iter()
+        .map(|it| json!({"method": it.method.as_str(), "path": it.path.join("/"), "form": it.body}))
+        .collect();
+
+    let found = tool("check-stripe-requests.mjs", &json!(requests)).await;
+
+    let operations = [
+        "paymentMethods.retrieve",
+        "paymentIntents.create",
+        "paymentIntents.confirm",
+        "paymentIntents.retrieve",
+        "paymentIntents.cancel",
+    ];
+    assert_eq!(found, json!({"operations": operations, "problems": []}));
+    let wrong = json!([
+        {"method": "POST", "path": "v1/payment_intents/pi_1/confirm", "form": {"of_session": "true"}},
+        {"method": "POST", "path": "v1/payment_intents", "form": {"currency": "usd"}},
+        {"method": "POST", "path": "v1/payment_intents/pi_1/confirmed", "form": {}},
+    ]);
+    assert_eq!(tool("check-stripe-requests.mjs", &wrong).await["problems"].as_array().unwrap().len(), 3);
+}
