@@ -11,7 +11,10 @@ from types import SimpleNamespace
 def paddle(secret, headers, body):
     from paddle_billing.Notifications import Secret, Verifier
 
-    request = SimpleNamespace(headers={"Paddle-Signature": headers.get("paddle-signature")}, body=body.encode())
+    request = SimpleNamespace(
+        headers={"Paddle-Signature": headers.get("paddle-signature")},
+        body=body.encode(),
+    )
     return Verifier(maximum_variance=300).verify(request, Secret(secret))
 
 
@@ -33,10 +36,17 @@ def paypal(webhook_id, headers, body):
         return False
     sent = (headers["paypal-transmission-id"], headers["paypal-transmission-time"])
     message = WebhookEvent._get_expected_sig(*sent, webhook_id, body)
-    pem = (Path(__file__).parent.parent / "it/providers/kinds/paypal_certificate.pem").read_bytes()
+    pem = (
+        Path(__file__).parent.parent / "it/providers/kinds/paypal_certificate.pem"
+    ).read_bytes()
     key = x509.load_pem_x509_certificate(pem).public_key()
     try:
-        key.verify(base64.b64decode(headers["paypal-transmission-sig"]), message.encode(), PKCS1v15(), SHA256())
+        key.verify(
+            base64.b64decode(headers["paypal-transmission-sig"]),
+            message.encode(),
+            PKCS1v15(),
+            SHA256(),
+        )
     except InvalidSignature:
         return False
     return True
@@ -47,7 +57,11 @@ def yookassa_senders():
     from yookassa.domain.common.security_helper import SecurityHelper
 
     networks = map(ipaddress.ip_network, SecurityHelper.YOOKASSA_NETWORKS)
-    edges = [str(edge) for net in networks for edge in (net[0] - 1, net[0], net[-1], net[-1] + 1)]
+    edges = [
+        str(edge)
+        for net in networks
+        for edge in (net[0] - 1, net[0], net[-1], net[-1] + 1)
+    ]
     return {edge: SecurityHelper().is_ip_trusted(edge) for edge in edges}
 
 

@@ -42,6 +42,8 @@ async fn the_order_and_the_first_invoice_are_one_payment() {
     let payment = json!({"status": "succeeded", "plan": "pro", "partial": false});
     let subscription = json!({"status": "active", "current_period_end": "2026-03-31T10:00:00Z"});
     shop.in_every_order("new", story, json!({"payments": [payment, payment], "subscriptions": [subscription]})).await;
+    let doctor = shop.gateway.cli(&["doctor"]).await;
+    assert!(doctor.status.success(), "{}", String::from_utf8_lossy(&doctor.stdout));
 }
 
 #[tokio::test]

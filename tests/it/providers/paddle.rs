@@ -71,6 +71,23 @@ async fn a_change_of_plan_follows_the_charged_line_and_a_new_card_buys_nothing()
 }
 
 #[tokio::test]
+async fn a_trial_is_a_trial_in_any_order() {
+    let end = "2026-02-07T10:00:00Z";
+    let story = |name: &str| {
+        let dates = json!({"starts_at": TODAY, "ends_at": end});
+        let item = item("price_pro").with(json!({"trial_dates": dates, "price": {"trial_period": {"frequency": 7}}}));
+        let free = json!({"items": [item], "billing_period": dates, "details": {"totals": {"grand_total": "0"}}});
+        let trialing = subscription(name, json!({"status": "trialing", "items": [item]}));
+        vec![
+            event("transaction.completed", name, TODAY, transaction(name).with(free)),
+            event("subscription.trialing", name, TODAY, trialing),
+        ]
+    };
+    let expected = json!({"subscriptions": [{"status": "trial", "current_period_end": end}]});
+    Shop::open(&KIND, "").await.in_every_order("trial", story, expected).await;
+}
+
+#[tokio::test]
 async fn a_refund_counts_only_while_it_is_approved() {
     let shop = Shop::open(&KIND, "").await;
     shop.apply(shop.event(Step::Paid, "1")).await;

@@ -69,6 +69,20 @@ async fn only_the_look_up_is_believed() {
 }
 
 #[tokio::test]
+async fn without_a_key_a_signed_event_is_kept_until_there_is_one() {
+    let mut shop = Shop::open(&KIND, "").await;
+    shop.gateway.setup.config["providers"]["shop"].as_table_mut().unwrap().remove("api_key");
+    shop.gateway.reload("").await;
+    let outcome = shop.apply(shop.event(Step::Paid, "1")).await;
+    assert!(outcome["error_message"].as_str().unwrap().contains("api_key"), "{outcome}");
+    assert_eq!(shop.count("payments").await, 0);
+
+    shop.gateway.reload("providers.shop = { client_id = 'client', api_key = 'secret' }").await;
+    assert_has(&shop.apply(shop.event(Step::Paid, "1")).await, json!({"status": "processed"}));
+    assert_eq!(shop.api.asked(TOKENS), ["Basic Y2xpZW50OnNlY3JldA=="]);
+}
+
+#[tokio::test]
 async fn a_certificate_must_be_in_date_and_on_the_configured_host() {
     let (shop, stranger) = (Shop::open(&KIND, "").await, Api::start().await);
     shop.api.answer(&format!("{CERTIFICATES}busy"), 500, "");
