@@ -15,6 +15,7 @@ mod paypal;
 mod razorpay;
 mod reference;
 mod remote;
+mod sale;
 mod signature;
 pub mod standard_webhooks;
 mod stripe;
@@ -26,16 +27,16 @@ use axum::http::HeaderMap;
 use bytes::Bytes;
 use futures_util::future::BoxFuture;
 pub use remote::LookupError;
+pub use sale::Sale;
 use sha2::{Digest, Sha256};
 pub use signature::Rejection;
 
 use crate::{
     domain::{
         facts::{Fact, PaymentFacts},
-        ids::{CustomerName, ExternalId, PlanName},
-        money::Money,
+        ids::ExternalId,
         reversals::{Dispute, DisputeState},
-        time::{Period, Time},
+        time::Time,
         words,
     },
     setting::{Mistake, Section},
@@ -259,31 +260,5 @@ pub struct Unreadable(pub String);
 impl Unreadable {
     fn field(name: &str, problem: impl std::fmt::Display) -> Self {
         Self(format!("`{name}` {problem}"))
-    }
-}
-
-/// A made-up purchase for [`Provider::example`].
-#[derive(Debug, Clone)]
-pub struct Sale {
-    /// Text that makes this sale's ids differ from every other's.
-    pub nonce: String,
-    pub customer: CustomerName,
-    pub plan: Option<PlanName>,
-    /// The provider's id of the plan's price.
-    pub price_id: Option<ExternalId>,
-    pub money: Money,
-    pub period: Period,
-}
-
-impl Sale {
-    /// The amount in units that have `exponent` decimals.
-    fn units(&self, exponent: u32) -> i64 {
-        let (ours, theirs) = (10_i128.pow(self.money.currency.exponent()), 10_i128.pow(exponent));
-        i64::try_from(i128::from(self.money.amount.get()) * theirs / ours).unwrap_or(i64::MAX)
-    }
-
-    /// The amount as a decimal, such as `19.00`.
-    fn major_units(&self) -> String {
-        self.money.to_string().split(' ').take(1).collect()
     }
 }

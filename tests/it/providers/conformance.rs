@@ -36,7 +36,7 @@ macro_rules! suite {
     };
 }
 
-suite!(adyen, generic, lemonsqueezy, paddle, paypal, polar, razorpay, square, stripe, yookassa);
+suite!(adyen, generic, lemonsqueezy, paddle, paypal, polar, razorpay, square, stripe, toss, yookassa);
 
 /// The binary lists its kinds when it is given one that it does not know.
 #[test]
@@ -64,7 +64,7 @@ fn account(status: &str, refunded: i64, access: bool) -> Value {
 }
 
 fn raise_amount(body: &str) -> String {
-    let raised = body.replace("1900", "9900").replace("19.00", "99.00");
+    let raised = body.replace("1900", "9900").replace("19.00", "99.00").replace(":19,", ":99,");
     assert_ne!(raised, body);
     raised
 }

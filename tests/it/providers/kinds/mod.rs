@@ -12,6 +12,7 @@ pub mod polar;
 pub mod razorpay;
 pub mod square;
 pub mod stripe;
+pub mod toss;
 pub mod yookassa;
 
 use chrono::{DateTime, SecondsFormat};
@@ -33,6 +34,7 @@ pub const ALL: &[&Kind] = &[
     &razorpay::KIND,
     &square::KIND,
     &stripe::KIND,
+    &toss::KIND,
     &yookassa::KIND,
 ];
 

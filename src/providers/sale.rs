@@ -1,0 +1,32 @@
+//! A made-up purchase, from which a provider writes an example event.
+
+use crate::domain::{
+    ids::{CustomerName, ExternalId, PlanName},
+    money::Money,
+    time::Period,
+};
+
+#[derive(Debug, Clone)]
+pub struct Sale {
+    /// Text that makes this sale's ids differ from every other's.
+    pub nonce: String,
+    pub customer: CustomerName,
+    pub plan: Option<PlanName>,
+    /// The provider's id of the plan's price.
+    pub price_id: Option<ExternalId>,
+    pub money: Money,
+    pub period: Period,
+}
+
+impl Sale {
+    /// The amount in units that have `exponent` decimals.
+    pub(super) fn units(&self, exponent: u32) -> i64 {
+        let (ours, theirs) = (10_i128.pow(self.money.currency.exponent()), 10_i128.pow(exponent));
+        i64::try_from(i128::from(self.money.amount.get()) * theirs / ours).unwrap_or(i64::MAX)
+    }
+
+    /// The amount as a decimal, such as `19.00`.
+    pub(super) fn major_units(&self) -> String {
+        self.money.to_string().split(' ').take(1).collect()
+    }
+}
