@@ -30,6 +30,11 @@ macro_rules! suite {
             async fn order_does_not_matter() {
                 super::order_does_not_matter(&super::kinds::$kind::KIND).await;
             }
+
+            #[tokio::test]
+            async fn no_input_makes_it_panic() {
+                crate::providers::garbage::no_input_makes_it_panic(&super::kinds::$kind::KIND).await;
+            }
         }
     )+
         const IN_THE_SUITE: &[&str] = &[$(stringify!($kind)),+];

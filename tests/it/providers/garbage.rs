@@ -5,7 +5,7 @@ use fastrand::Rng;
 use serde_json::{Value, json};
 
 use super::{
-    kinds::{self, Kind, Step},
+    kinds::{Kind, Step},
     shop::Shop,
 };
 
@@ -46,7 +46,8 @@ fn damage_text(text: &mut String, rng: &mut Rng) {
     *text = characters.into_iter().collect();
 }
 
-async fn survives(kind: &'static Kind, rng: &mut Rng) {
+pub async fn no_input_makes_it_panic(kind: &'static Kind) {
+    let rng = &mut Rng::with_seed(1900);
     let (shop, mut stored) = (Shop::open(kind, "").await, 0);
     for case in 0..CASES {
         let events = Step::ALL.iter().filter_map(|&step| (kind.event)(step, &case.to_string()));
@@ -73,10 +74,4 @@ async fn survives(kind: &'static Kind, rng: &mut Rng) {
     assert!(stored > CASES / 8, "only {stored} bodies of {} reached its parser", kind.name);
     assert_eq!(shop.count("webhook_events WHERE error_code ~ 'panic|internal'").await, 0, "{}", kind.name);
     assert!(!shop.gateway.log_text().contains("panicked"), "{}", kind.name);
-}
-
-#[tokio::test]
-async fn no_input_makes_a_kind_panic() {
-    let runs = kinds::ALL.iter().map(async |kind| survives(kind, &mut Rng::with_seed(1900)).await);
-    futures_util::future::join_all(runs).await;
 }
