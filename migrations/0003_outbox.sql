@@ -40,19 +40,20 @@ CREATE TABLE hookkeeper.endpoints (
     paused_until timestamptz
 ) WITH (fillfactor = 10);
 
-CREATE FUNCTION hookkeeper.wants(endpoint hookkeeper.endpoints, event hookkeeper.outbox) RETURNS boolean
-LANGUAGE sql IMMUTABLE AS $$
+-- It takes an event's columns, since passing the row would fetch its payload.
+CREATE FUNCTION hookkeeper.wants(endpoint hookkeeper.endpoints, service text, event_type text, aggregate_type text, aggregate_id text)
+RETURNS boolean LANGUAGE sql IMMUTABLE AS $$
     SELECT CASE
-        WHEN endpoint.service IS NULL THEN event.aggregate_type = 'notice' AND event.aggregate_id = endpoint.name
-        WHEN endpoint.service <> event.service OR event.aggregate_type IN ('notice', 'dead_letter') THEN false
-        WHEN event.aggregate_type = 'provider_event' THEN split_part(event.aggregate_id, ':', 1) = ANY(endpoint.providers)
-        ELSE event.event_type LIKE ANY(endpoint.event_types)
+        WHEN endpoint.service IS NULL THEN aggregate_type = 'notice' AND aggregate_id = endpoint.name
+        WHEN endpoint.service <> service OR aggregate_type IN ('notice', 'dead_letter') THEN false
+        WHEN aggregate_type = 'provider_event' THEN split_part(aggregate_id, ':', 1) = ANY(endpoint.providers)
+        ELSE event_type LIKE ANY(endpoint.event_types)
     END
 $$;
 
 -- Events of one lane go one after another. Two aggregates that share a hash merely take turns.
-CREATE FUNCTION hookkeeper.lane(event hookkeeper.outbox) RETURNS bigint
-LANGUAGE sql IMMUTABLE AS $$ SELECT hashtextextended(event.aggregate_type || ':' || event.aggregate_id, 0) $$;
+CREATE FUNCTION hookkeeper.lane(aggregate_type text, aggregate_id text) RETURNS bigint
+LANGUAGE sql IMMUTABLE AS $$ SELECT hashtextextended(aggregate_type || ':' || aggregate_id, 0) $$;
 
 -- One event for one endpoint. The first unfinished delivery of a lane is never `waiting`.
 CREATE TABLE hookkeeper.deliveries (

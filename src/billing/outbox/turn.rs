@@ -28,7 +28,7 @@ use crate::{
 };
 
 /// Events looked at in one turn.
-const FAN_OUT: i64 = 512;
+const FAN_OUT: i64 = 256;
 /// A turn that takes longer has lost its connection.
 const TIME_LIMIT: Duration = Duration::from_secs(15);
 
@@ -61,9 +61,11 @@ impl Turn {
                 return Ok(None);
             };
             self.record(&mut tx, name, &app.config().retry).await?;
-            let last = place.head.min(place.position + FAN_OUT);
-            deliveries::fan_out(&mut tx, name, place.position + 1..last + 1).await?;
             let wants_any = self.want != Want::default();
+            // While a backlog drains, deliveries are made no faster than they are sent, which keeps the rate even.
+            let stride = if wants_any || self.sent.is_empty() { FAN_OUT } else { 0 };
+            let last = place.head.min(place.position + stride);
+            deliveries::fan_out(&mut tx, name, place.position + 1..last + 1).await?;
             let due = if wants_any { deliveries::due(&mut tx, name, &self.busy, self.want).await? } else { Vec::new() };
             tx.commit().await?;
 

@@ -42,7 +42,8 @@ pub async fn endpoints(tx: &mut Tx, scope: Scope<'_>) -> sqlx::Result<Vec<Endpoi
                     WHERE endpoint = it.name AND finished_at IS NULL ORDER BY lane LIMIT $2)
                    UNION ALL
                    (SELECT created_at, NULL FROM hookkeeper.outbox AS event
-                    WHERE position > it.position AND position <= it.position + $2 AND hookkeeper.wants(it, event)
+                    WHERE position > it.position AND position <= it.position + $2
+                      AND hookkeeper.wants(it, event.service, event_type, aggregate_type, aggregate_id)
                     ORDER BY position LIMIT $2)
                ) AS unfinished) AS counts
            WHERE configured AND ($1::text IS NULL OR service = $1) ORDER BY name"#,

@@ -36,8 +36,10 @@ pub async fn fan_out(tx: &mut Tx, endpoint: &EndpointName, positions: Range<i64>
     sqlx::query!(
         "WITH endpoint AS (UPDATE hookkeeper.endpoints SET position = $3::bigint - 1 WHERE name = $1 RETURNING endpoints AS it),
          wanted AS (
-             SELECT id, position, created_at, hookkeeper.lane(event) AS lane FROM hookkeeper.outbox AS event, endpoint
-             WHERE position >= $2 AND position < $3 AND hookkeeper.wants(endpoint.it, event))
+             SELECT id, position, created_at, hookkeeper.lane(aggregate_type, aggregate_id) AS lane
+             FROM hookkeeper.outbox AS event, endpoint
+             WHERE position >= $2 AND position < $3
+               AND hookkeeper.wants(endpoint.it, event.service, event_type, aggregate_type, aggregate_id))
          INSERT INTO hookkeeper.deliveries (id, endpoint, event_id, position, lane, queued_at, status)
          SELECT ($4::uuid[])[position - $2 + 1], $1, id, position, lane, created_at,
                 CASE WHEN position = min(position) OVER (PARTITION BY lane)
@@ -182,10 +184,11 @@ pub async fn replay(
     sqlx::query_as!(
         Revived,
         r#"INSERT INTO hookkeeper.deliveries AS old (id, endpoint, event_id, position, lane, queued_at, status)
-           SELECT ($6::uuid[])[event.position - $2::bigint + 1], name, id, event.position, hookkeeper.lane(event), now(), 'waiting'
+           SELECT ($6::uuid[])[event.position - $2::bigint + 1], name, id, event.position,
+                  hookkeeper.lane(aggregate_type, aggregate_id), now(), 'waiting'
            FROM hookkeeper.endpoints AS endpoint, hookkeeper.outbox AS event
            WHERE name = $1 AND event.position >= $2 AND event.position < $3 AND occurred_at >= $4 AND occurred_at < $5
-             AND hookkeeper.wants(endpoint, event)
+             AND hookkeeper.wants(endpoint, event.service, event_type, aggregate_type, aggregate_id)
            ON CONFLICT (event_id, endpoint) DO UPDATE SET status = 'waiting', finished_at = NULL, queued_at = now()
            WHERE old.status NOT IN ('pending', 'waiting')
            RETURNING id, lane AS "lane: _""#,

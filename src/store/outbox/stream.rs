@@ -97,7 +97,7 @@ pub async fn extent(tx: &mut Tx, endpoint: &EndpointName, times: &Range<Time>) -
         r#"SELECT count(*) AS "count!", coalesce(min(event.position), 0) AS "first!", coalesce(max(event.position) + 1, 0) AS "end!"
            FROM hookkeeper.endpoints AS endpoint, hookkeeper.outbox AS event
            WHERE name = $1 AND event.position <= endpoint.position AND occurred_at >= $2 AND occurred_at < $3
-             AND hookkeeper.wants(endpoint, event)"#,
+             AND hookkeeper.wants(endpoint, event.service, event_type, aggregate_type, aggregate_id)"#,
         endpoint as _,
         times.start,
         times.end,

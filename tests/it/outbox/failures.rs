@@ -103,6 +103,11 @@ async fn retry_after_puts_off_the_retry_and_with_429_the_whole_endpoint() {
     deliveries(&gateway, "status=pending", 1).await;
     assert_has(&gateway.list("endpoints").await, json!([{"undelivered": 4, "failing": 3}]));
     assert_eq!(app.count(), 3);
+    for (gauge, value) in [("outbox_undelivered", 4.0), ("outbox_failing", 3.0), ("outbox_endpoint_paused", 1.0)] {
+        until(gauge, async || gateway.metric(gauge).await == value).await;
+    }
+    gateway.db.execute("UPDATE hookkeeper.deliveries SET queued_at = now() - interval '1 hour'").await;
+    until("the age", async || gateway.metric("outbox_oldest_undelivered_seconds").await >= 3600.0).await;
 
     post(&gateway, "deliveries/requeue", json!({"aggregate_id": "busy"})).await.expect(200);
     let mut heard = labels(&app.wait_for(2).await);
