@@ -110,8 +110,8 @@ async fn replay_to_endpoint(
     chosen: Selection<TimeRange>,
 ) -> Result<Json<Tally>, Problem> {
     let name = id.parse("endpoint")?;
-    let service = app.config().outbox.endpoints.get(&name).map(|it| it.filter().map(|filter| filter.service.clone()));
-    if !service.is_some_and(|service| caller.scope().is_none_or(|own| service.as_ref() == Some(own))) {
+    let endpoint = app.config().outbox.endpoints.get(&name).cloned().ok_or_else(|| id.not_found("endpoint"))?;
+    if caller.scope().is_some_and(|own| endpoint.filter().is_none_or(|filter| filter.service != *own)) {
         return Err(id.not_found("endpoint"));
     }
     let times = chosen.filter.since.0..chosen.filter.until.map_or(END_OF_TIME, |until| until.0);
