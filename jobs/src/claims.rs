@@ -4,7 +4,7 @@ use apalis::prelude::WorkerContext;
 use apalis_postgres::{Config, PgTask};
 use sqlx::{PgConnection, PgPool};
 
-use crate::{Tx, queue};
+use crate::{Priority, Tx, queue};
 
 /// Begins a transaction that only moves jobs about. It does not wait for the disk: if a crash undoes
 /// it, a job runs again. The queue's size swings too fast for statistics, so plans are held to its indexes.
@@ -49,6 +49,23 @@ pub(crate) async fn finish(pool: &PgPool, jobs: &[String]) -> sqlx::Result<()> {
         .execute(&mut *tx)
         .await?;
     tx.commit().await
+}
+
+/// Finishes a job and enqueues its parts in one step, so that a part that kills the process cannot
+/// bring the whole back. The parts inherit its count of lost workers.
+pub(crate) async fn replace(tx: &mut Tx, job_type: &str, job: &str, parts: Vec<Vec<u8>>) -> sqlx::Result<()> {
+    queue::push(tx, job_type, Priority::Normal, None, parts.clone()).await?;
+    sqlx::query!(
+        "WITH whole AS (UPDATE apalis.jobs SET status = 'Done', done_at = now(), lock_by = NULL WHERE id = $1
+                        RETURNING job_type, attempts)
+         UPDATE apalis.jobs SET attempts = whole.attempts FROM whole
+         WHERE whole.attempts > 0 AND jobs.job_type = whole.job_type AND status = 'Pending' AND job = ANY($2)",
+        job,
+        &parts,
+    )
+    .execute(&mut **tx)
+    .await?;
+    Ok(())
 }
 
 /// Frees the jobs of a worker of ours that has ended, without counting it against them. The worker is

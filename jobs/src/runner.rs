@@ -14,7 +14,7 @@ use metrics::{counter, histogram};
 use tokio_util::sync::CancellationToken;
 
 use crate::{
-    Failure, HandlerError, Job, Outcome, Priority,
+    Failure, HandlerError, Job, Outcome, claims,
     dead_letters::{self, NewLetter},
     failures::{self, Attempt, Failed},
     is_outage, queue,
@@ -80,7 +80,7 @@ impl<J: Job> Runner<J> {
         let outcome = if trial::is_suspect(claim.earlier_claims) {
             self.call_on_trial(&job, claim, give_back).await?
         } else {
-            self.call(&job, give_back).await?
+            self.call(&job, claim, give_back).await?
         };
         Ok(self.bounded(self.record(&job, outcome)).await?)
     }
@@ -93,8 +93,8 @@ impl<J: Job> Runner<J> {
     ) -> Result<Outcome, HandlerError> {
         let _alone = self.shared.trials.lock().await;
         let outcome = match self.bounded(trial::begin(&self.shared.pool, &claim.id, is_divisible(job))).await? {
-            Verdict::Run => self.call(job, give_back).await,
-            Verdict::Split => self.bounded(self.split(job)).await.map_err(Into::into),
+            Verdict::Run => self.call(job, claim, give_back).await,
+            Verdict::Split => self.bounded(self.split(job, claim)).await.map_err(Into::into),
             Verdict::Guilty => {
                 Ok(Outcome::GiveUp(Failure::new("job_crashed", "the process died each time this job ran")))
             }
@@ -103,7 +103,7 @@ impl<J: Job> Runner<J> {
         outcome
     }
 
-    async fn call(&self, job: &J, give_back: &CancellationToken) -> Result<Outcome, HandlerError> {
+    async fn call(&self, job: &J, claim: &Claim, give_back: &CancellationToken) -> Result<Outcome, HandlerError> {
         let started = Instant::now();
         let run = AssertUnwindSafe(async { (self.handler)(job.clone()).await }).catch_unwind();
         let ended = self.shared.watchdog.guard(tokio::time::timeout(J::TIME_LIMIT, run).map(Ok)).await?;
@@ -116,7 +116,7 @@ impl<J: Job> Runner<J> {
                 return Err(sqlx::Error::Io(io::ErrorKind::Interrupted.into()).into());
             }
             Ok(Ok(Err(error))) => Outcome::Retry(Failure::new("internal_error", format!("{error:#}"))),
-            Ok(Err(_)) if is_divisible(job) => self.bounded(self.split(job)).await?,
+            Ok(Err(_)) if is_divisible(job) => self.bounded(self.split(job, claim)).await?,
             Ok(Err(panic)) => Outcome::GiveUp(Failure::from_panic(&*panic)),
             Err(_) => Outcome::Retry(Failure::new("job_timed_out", format!("still running after {:?}", J::TIME_LIMIT))),
         })
@@ -147,10 +147,11 @@ impl<J: Job> Runner<J> {
     }
 
     /// Gives each subject a job of its own, so that the one that panics or kills the process stands alone.
-    async fn split(&self, job: &J) -> sqlx::Result<Outcome> {
-        let singles: Vec<_> = job.subjects().iter().map(|subject| job.only(&[subject])).collect();
+    async fn split(&self, job: &J, claim: &Claim) -> sqlx::Result<Outcome> {
+        let single = |subject: &String| queue::encode(&job.only(&[subject]));
+        let singles = job.subjects().iter().map(single).collect::<sqlx::Result<_>>()?;
         let mut tx = crate::begin(&self.shared.pool).await?;
-        queue::enqueue(&mut tx, Priority::Normal, &singles).await?;
+        claims::replace(&mut tx, J::TYPE, &claim.id, singles).await?;
         tx.commit().await?;
         Ok(Outcome::Recorded)
     }

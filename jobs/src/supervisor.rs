@@ -2,6 +2,7 @@
 
 use std::{
     io,
+    panic::AssertUnwindSafe,
     sync::{
         Arc, Mutex, PoisonError,
         atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed},
@@ -14,6 +15,7 @@ use futures_util::{FutureExt, future::BoxFuture};
 use tokio::time::sleep;
 
 use crate::{
+    Failure,
     backend::{Queue, QueueBackend},
     claims,
     outage::within,
@@ -49,7 +51,9 @@ impl Supervisor {
         while !shared.stop.is_cancelled() {
             let name = format!("{}.{}", queue::name(self.job_type), uuid::Uuid::now_v7());
             *self.worker.lock().unwrap_or_else(PoisonError::into_inner) = Some(name.clone());
-            let ended = self.work(&shared, &name).await;
+            // Were a panic to end this task, the heartbeat would go on vouching for a worker that is gone.
+            let ended = AssertUnwindSafe(self.work(&shared, &name)).catch_unwind().await;
+            let ended = ended.unwrap_or_else(|panic| Err(Failure::from_panic(&*panic).message));
             self.up.store(false, Relaxed);
             if let Err(error) = ended {
                 tracing::warn!(job_type = self.job_type, error, "worker ended; starting another");

@@ -65,7 +65,7 @@ async fn a_job_that_kills_the_process_is_found_among_those_that_died_with_it() {
     command.args(["--exact", test.split_once("::").unwrap().1]).env(VICTIM, &db.url);
     command.stdout(Stdio::null()).kill_on_drop(true);
     for deaths in 0.. {
-        assert!(deaths <= 8, "the job is still killing the process");
+        assert!(deaths <= 5, "the job is still killing the process");
         let mut victim = command.spawn().unwrap();
         let survived = eventually("a death or the end", async || match victim.try_wait().unwrap() {
             Some(_) => Some(false),
