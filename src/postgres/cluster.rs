@@ -163,6 +163,8 @@ impl Cluster {
             "-c",
             "max_connections=200",
             "-c",
+            "jit=off",
+            "-c",
             "log_error_verbosity=terse",
             "-c",
             "log_checkpoints=off",
