@@ -4,8 +4,7 @@ use std::{ffi::OsStr, fs::File, process::Stdio};
 
 use tokio::process::Command;
 
-use super::{everything, files, project_path};
-use crate::support::Gateway;
+use super::{files, project_path, with_everything};
 
 async fn promtool(arguments: impl IntoIterator<Item = impl AsRef<OsStr>>, input: impl Into<Stdio>) {
     let output = Command::new("promtool").args(arguments).stdin(input).output().await.unwrap();
@@ -44,7 +43,7 @@ async fn promtool_accepts_the_configuration_and_fires_each_alert() {
 #[tokio::test]
 #[ignore = "needs scripts/outside-checks"]
 async fn promtool_accepts_a_scrape() {
-    let gateway = Gateway::start(&everything("http://127.0.0.1:9")).await;
+    let gateway = with_everything().await;
     let scrape = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&scrape, gateway.get("/metrics").await.text).unwrap();
     promtool(["check", "metrics"], File::open(&scrape).unwrap()).await;

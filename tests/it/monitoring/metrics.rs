@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::json;
 
-use super::{everything, project_path};
+use super::{project_path, with_everything};
 use crate::support::{Gateway, Setup, events, events::With, sign, until};
 
 /// Each sample's name and labels, without its value.
@@ -18,14 +18,15 @@ async fn series(gateway: &Gateway) -> BTreeSet<String> {
 
 #[tokio::test]
 async fn names_and_labels_are_there_from_the_start_and_are_documented() {
-    let gateway = Gateway::start(&everything("http://127.0.0.1:9")).await;
+    let gateway = with_everything().await;
     let (text, series) = (gateway.get("/metrics").await.text, series(&gateway).await);
-    let manual = std::fs::read_to_string(project_path("docs/monitoring.md")).unwrap();
+    let page = |name| std::fs::read_to_string(project_path(&format!("docs/{name}.md"))).unwrap();
+    let manual = ["monitoring", "outbox", "renewals"].map(page).concat();
 
     let mut families = BTreeMap::new();
     for (name, kind) in text.lines().filter_map(|line| line.strip_prefix("# TYPE ")?.split_once(' ')) {
         assert!(text.contains(&format!("# HELP {name} ")), "{name} has no help");
-        assert!(manual.contains(&format!("`{name}`")), "{name} is not in docs/monitoring.md");
+        assert!(manual.contains(&format!("`{name}`")), "{name} is not documented");
         let sample = if kind == "histogram" { format!("{name}_count{{") } else { format!("{name}{{") };
         let pairs = series.iter().filter_map(|series| series.strip_prefix(&sample)).flat_map(|rest| rest.split(','));
         let labels: BTreeSet<_> = pairs.filter_map(|pair| Some(pair.split_once('=')?.0)).collect();
@@ -109,7 +110,8 @@ async fn any_replica_shows_the_backlog_and_it_returns_to_zero() {
 
 #[tokio::test]
 async fn a_scrape_reads_no_table_of_events_payments_or_customers() {
-    let gateway = Setup::new().await.with(&everything("http://127.0.0.1:9")).roles("admin").start().await;
+    let setup = with_everything().await.setup.clone();
+    let gateway = setup.roles("admin").start().await;
     let mut locks = gateway.db.pool.begin().await.unwrap();
     let lock = "LOCK hookkeeper.webhook_events, hookkeeper.payments, hookkeeper.grants, hookkeeper.customers";
     sqlx::query(lock).execute(&mut *locks).await.unwrap();

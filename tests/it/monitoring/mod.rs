@@ -6,6 +6,8 @@ mod panels;
 
 use std::path::{Path, PathBuf};
 
+use crate::support::{Gateway, Receiver, Setup, bank::Bank};
+
 fn project_path(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
@@ -16,7 +18,8 @@ fn files(folder: &str) -> Vec<(PathBuf, String)> {
     paths.map(|path| (path.clone(), std::fs::read_to_string(path).unwrap())).collect()
 }
 
-/// A configuration under which every metric has a series.
-fn everything(receiver: &str) -> String {
-    format!("endpoints.app = {{ url = '{receiver}', secrets = ['{}'] }}", crate::support::sign::SECRET)
+/// A gateway with an endpoint and providers that charge, so that every metric has a series.
+async fn with_everything() -> Gateway {
+    let (receiver, bank) = (Receiver::start().await, Bank::start().await);
+    Setup::new().await.with(&receiver.endpoint("app")).with(&bank.config("shop")).start().await
 }

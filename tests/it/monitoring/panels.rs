@@ -2,13 +2,12 @@
 
 use std::{fs, process::Stdio};
 
-use axum::{Router, routing::post};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 use tokio::process::{Child, Command};
 
-use super::{everything, files, project_path};
-use crate::support::{Gateway, client, events, events::With, send, serve, spare_port, until};
+use super::{files, project_path, with_everything};
+use crate::support::{Gateway, client, events, events::With, send, spare_port, until};
 
 struct Prometheus {
     url: String,
@@ -65,8 +64,7 @@ fn every_panel_explains_itself_and_reads_the_chosen_data_source() {
 #[tokio::test]
 #[ignore = "needs scripts/outside-checks"]
 async fn every_panel_has_data_and_a_dead_letter_raises_its_alert() {
-    let receiver = serve(Router::new().route("/", post(async || "ok"))).await;
-    let gateway = Gateway::start(&everything(&receiver)).await.with_customer().await;
+    let gateway = with_everything().await.with_customer().await;
     let prometheus = Prometheus::scraping(&gateway).await;
 
     let targets = panels().into_iter().flat_map(|panel| panel["targets"].as_array().unwrap().clone());
@@ -99,4 +97,7 @@ async fn make_traffic(gateway: &Gateway, round: u32) {
     gateway.apply("generic", events::paid(round)).await.expect(200);
     gateway.apply("generic", events::paid(format!("short_{round}")).with(json!({"amount": 1}))).await.expect(409);
     gateway.post("generic", Vec::new(), "{}").await.expect(401);
+    let customer = format!("buyer_{round}");
+    gateway.card_holder("toss", &customer).await;
+    gateway.post_v1("subscriptions", json!({"customer": customer, "plan": "won"})).await.expect(201);
 }
