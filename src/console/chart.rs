@@ -47,7 +47,8 @@ pub fn throughput(bars: &[Bar], label_minutes: i64) -> Markup {
 
 /// The least round number of which the grid's lines reach `highest`.
 fn grid_step(highest: i64) -> i64 {
-    let mut round = (0..18).flat_map(|power| [1, 2, 3, 5].map(|digit| digit * 10_i64.pow(power)));
+    let mut round =
+        (0..17).flat_map(|power| [10, 15, 20, 25, 30, 40, 50, 60, 80].map(|tenths| tenths * 10_i64.pow(power) / 10));
     round.find(|step| step * GRID_LINES >= highest).unwrap_or(highest)
 }
 

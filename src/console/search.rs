@@ -116,7 +116,7 @@ impl<F> Search<F> {
     }
 
     pub fn time(&self, label: &str, name: &str) -> Markup {
-        html! { label { (label) input type="datetime-local" name=(name) value=[self.value(name)]; } }
+        html! { label { (label) input.unset[self.value(name).is_none()] type="datetime-local" name=(name) value=[self.value(name)]; } }
     }
 
     pub fn choice(&self, label: &str, name: &str, options: impl IntoIterator<Item: Display>) -> Markup {

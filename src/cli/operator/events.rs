@@ -2,9 +2,12 @@
 
 use anyhow::bail;
 use serde::Serialize;
-use serde_json::json;
+use serde_json::{Value, json};
 
-use super::session::{Confirmation, Paged, Session, Times};
+use super::{
+    output,
+    session::{Confirmation, Paged, Session, Times},
+};
 use crate::domain::ids::EventId;
 
 const COLUMNS: &[&str] =
@@ -79,13 +82,27 @@ pub async fn run(session: &Session, action: Action) -> anyhow::Result<()> {
     };
     match action {
         Action::List(query) => session.list("events", &query, COLUMNS).await,
-        Action::Show { id } => session.show(&locate(session, &id).await?).await,
+        Action::Show { id } => {
+            let event = session.get(&locate(session, &id).await?, &()).await?;
+            session.print(&event, show);
+            Ok(())
+        }
         Action::Requeue { id: Some(id), .. } => act(id, "requeue", json!({})).await,
         Action::Requeue { id: None, filter, confirmation } => {
             session.bulk("events/requeue", json!(filter), "requeued", confirmation).await
         }
         Action::Discard { id, reason } => act(id, "discard", json!({"reason": reason})).await,
         Action::Accept { id, reason } => act(id, "accept", json!({"reason": reason})).await,
+    }
+}
+
+fn show(event: &Value) {
+    let mut rest = event.clone();
+    let letters = rest["dead_letters"].take();
+    output::record(&rest);
+    if let Some(letters) = letters.as_array().filter(|letters| !letters.is_empty()) {
+        say!("\nDEAD LETTERS");
+        output::table(letters, &["id", "created_at", "error_code", "resolution", "resolved_by", "reason"]);
     }
 }
 

@@ -32,10 +32,8 @@ pub enum Command {
     Doctor(doctor::Args),
 }
 
-// A command with actions. Without one, it lists. Filters before an action are refused, or they would
-// seem to narrow it.
+// A command with actions. Without one, it lists.
 #[derive(clap::Args)]
-#[command(args_conflicts_with_subcommands = true)]
 pub struct Group<A: clap::Subcommand, L: clap::Args> {
     #[command(subcommand)]
     action: Option<A>,
@@ -86,13 +84,19 @@ pub async fn run(path: &Path, command: Command) -> anyhow::Result<()> {
     }
 }
 
-impl<A: clap::Subcommand, L: clap::Args> Group<A, L> {
+impl<A: clap::Subcommand, L: clap::Args + Serialize> Group<A, L> {
     pub async fn run(
         self,
         path: &Path,
         list: fn(L) -> A,
         run: impl AsyncFnOnce(&Session, A) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
+        // A filter before an action would seem to narrow it, and would not.
+        let filtered = !serde_urlencoded::to_string(&self.list)?.is_empty();
+        anyhow::ensure!(
+            !filtered || self.action.is_none(),
+            "put filters after the action, such as `list` or `requeue`"
+        );
         let action = self.action.unwrap_or_else(|| list(self.list));
         Session::run(path, self.options, async |session| run(session, action).await).await
     }

@@ -37,9 +37,9 @@ pub struct Paged<F: clap::Args> {
     #[command(flatten)]
     #[serde(flatten)]
     pub filter: F,
-    /// How many to show, up to 1000
-    #[arg(long, short = 'n', default_value_t = 30)]
-    limit: u32,
+    /// How many to show, up to 1000 [default: 100]
+    #[arg(long, short = 'n')]
+    limit: Option<u32>,
     /// Go on from where the page before ended
     #[arg(long)]
     cursor: Option<String>,

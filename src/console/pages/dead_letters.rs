@@ -73,7 +73,7 @@ fn cause(visit: &Visit, cause: &Cause) -> Markup {
         let offer = visit.offer(label, format!("dead-letters/{verb}"), done);
         offer.with("job_type", &cause.job_type).with("error_code", &cause.error_code)
     };
-    let these = format!("Dead letters with {}: {}.", cause.error_code, capped(cause.count));
+    let these = format!("This is every open {} dead letter: {} now.", cause.error_code, capped(cause.count));
     html! {
         div.cause {
             strong.bad { (capped(cause.count)) }

@@ -34,7 +34,7 @@ pub async fn show(visit: Visit, search: Search<Range>) -> Page {
     let (waiting, waiting_since) = counts::events(&mut tx, EventStatus::Received).await?;
     let (failed, failed_since) = counts::events(&mut tx, EventStatus::Failed).await?;
     let causes = counts::causes(&mut tx).await?;
-    let latest = events::list(&mut tx, None, &EventFilter::default(), Window::first(7)).await?;
+    let latest = events::list(&mut tx, None, &EventFilter::default(), Window::first(6)).await?;
     drop(tx);
 
     let (received, peak) = bars.iter().fold((0, 0), |(sum, peak), bar| (sum + bar.received, bar.received.max(peak)));
@@ -61,7 +61,7 @@ pub async fn show(visit: Visit, search: Search<Range>) -> Page {
             (tile("events?status=failed", "Failed events", capped(failed), if failed > 0 { "warn" } else { "" }, &oldest(failed_since, "None")))
             (tile("dead-letters", "Dead letters", capped(letters), if letters > 0 { "bad" } else { "" }, &letters_note))
         }
-        (card(&format!("Events per {unit}"), legend, chart::throughput(&bars, if day { 180 } else { 10 })))
+        (card(&format!("Events per {unit}"), legend, html! { div.scroll.from-end { (chart::throughput(&bars, if day { 180 } else { 10 })) } }))
         div.columns {
             div { (latest_events(&latest)) }
             div { (needing_attention(&causes)) (queues(&backlogs)) }

@@ -11,7 +11,7 @@ use crate::{
 const SLICE: TimeDelta = TimeDelta::seconds(10);
 const KEPT: TimeDelta = TimeDelta::hours(25);
 /// The most events that a chart reads for itself: of those not yet counted, and of the failed.
-const MOST_READ: i64 = 20_000;
+const MOST_READ: i64 = 10_000;
 
 /// Counts the slices since the last count, and the two before, into which late commits may have fallen.
 pub async fn count(pool: &PgPool) -> sqlx::Result<()> {

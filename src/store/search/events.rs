@@ -67,15 +67,21 @@ pub async fn list(tx: &mut Tx, scope: Scope<'_>, filter: &EventFilter, window: W
                   (SELECT name FROM hookkeeper.customers WHERE id = customer_id) AS customer,
                   (SELECT min(next_try_at) FROM hookkeeper.job_retries WHERE subject = event.id::text) AS next_attempt_at
            FROM hookkeeper.webhook_events AS event
-           WHERE ($1::text IS NULL OR service = $1) AND ($2::uuid IS NULL OR id < $2) AND ($4::uuid IS NULL OR id = $4)
-             AND ($5::text IS NULL OR provider = $5) AND ($6::text IS NULL OR event_id = $6)
-             AND ($7::text IS NULL OR status = $7) AND ($8::text IS NULL OR error_code = $8)
+           WHERE ($1::text IS NULL OR service = ANY(ARRAY[$1])) AND ($2::uuid IS NULL OR id < $2) AND ($4::uuid IS NULL OR id = $4)
+             AND ($5::text IS NULL OR provider = ANY(ARRAY[$5])) AND ($6::text IS NULL OR event_id = $6)
+             AND ($7::text IS NULL OR status = ANY(ARRAY[$7]))
+             AND ($8::text IS NULL OR (error_code = ANY(ARRAY[$8]) AND $7 IS DISTINCT FROM 'processed'))
              AND ($9::text IS NULL OR id = ANY(ARRAY(
                  SELECT id FROM hookkeeper.webhook_events
                  WHERE customer_id = ANY(ARRAY(SELECT id FROM hookkeeper.customers WHERE name = $9)))))
              AND ($10::timestamptz IS NULL OR (received_at >= $10 AND id >= $11))
              AND ($12::timestamptz IS NULL OR received_at < $12) AND ($13::uuid[] IS NULL OR id = ANY($13))
-           ORDER BY id DESC LIMIT $3"#,
+           ORDER BY CASE WHEN $8 IS NOT NULL THEN error_code END DESC,
+                    CASE WHEN $8 IS NULL AND $7 <> 'processed' THEN status END DESC,
+                    CASE WHEN coalesce($8, nullif($7, 'processed')) IS NULL AND $5 IS NOT NULL THEN provider END DESC,
+                    CASE WHEN coalesce($8, nullif($7, 'processed'), $5) IS NULL AND $1 <> 'default' THEN service END DESC,
+                    id DESC
+           LIMIT $3"#,
         scope as _,
         before,
         window.limit,

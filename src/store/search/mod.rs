@@ -1,5 +1,9 @@
 //! Lists and single rows, in the shape in which the API, the console and the CLI show them.
 //! Run them in a transaction from [`super::begin_read`].
+//!
+//! Given `column = $1 ORDER BY id`, the planner may walk all rows from the newest, sure that it will soon
+//! meet enough, when those wanted lie far back. So a list says `column = ANY(ARRAY[$1])` and orders by that
+//! column first: the rows are the same, and only the column's own index gives that order.
 
 pub mod audit;
 pub mod counts;

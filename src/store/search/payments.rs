@@ -61,16 +61,20 @@ pub async fn list(tx: &mut Tx, scope: Scope<'_>, filter: &PaymentFilter, window:
                   ARRAY(SELECT known ->> 1 FROM json_array_elements(record -> 'facts' -> 'ids') AS known
                         WHERE known ->> 1 <> external_payment_id) AS "aliases!"
            FROM hookkeeper.payments
-           WHERE ($1::text IS NULL OR service = $1) AND ($2::uuid IS NULL OR id < $2) AND ($4::uuid IS NULL OR id = $4)
-             AND ($5::text IS NULL OR provider = $5)
+           WHERE ($1::text IS NULL OR service = ANY(ARRAY[$1])) AND ($2::uuid IS NULL OR id < $2) AND ($4::uuid IS NULL OR id = $4)
+             AND ($5::text IS NULL OR provider = ANY(ARRAY[$5]))
              AND ($6::text IS NULL OR id = ANY(ARRAY(
                  SELECT id FROM hookkeeper.payments WHERE external_payment_id = $6
                  UNION ALL SELECT payment_id FROM hookkeeper.payment_aliases WHERE alias = $6)))
              AND ($7::text IS NULL OR id = ANY(ARRAY(
                  SELECT id FROM hookkeeper.payments
                  WHERE customer_id = ANY(ARRAY(SELECT id FROM hookkeeper.customers WHERE name = $7)))))
-             AND ($8::text IS NULL OR status = $8)
-           ORDER BY id DESC LIMIT $3"#,
+             AND ($8::text IS NULL OR status = ANY(ARRAY[$8]))
+           ORDER BY CASE WHEN $8 <> 'succeeded' THEN status END DESC,
+                    CASE WHEN nullif($8, 'succeeded') IS NULL AND $5 IS NOT NULL THEN provider END DESC,
+                    CASE WHEN coalesce(nullif($8, 'succeeded'), $5) IS NULL AND $1 <> 'default' THEN service END DESC,
+                    id DESC
+           LIMIT $3"#,
         scope as _,
         window.before,
         window.limit,

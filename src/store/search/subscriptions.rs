@@ -71,13 +71,16 @@ pub async fn list(
                    FROM hookkeeper.cards WHERE id = (record -> 'billing' ->> 'card')::uuid) AS "card: _",
                   (SELECT name FROM hookkeeper.customers WHERE id = customer_id) AS "customer!"
            FROM hookkeeper.subscriptions
-           WHERE ($1::text IS NULL OR service = $1) AND ($2::uuid IS NULL OR id < $2) AND ($4::uuid IS NULL OR id = $4)
+           WHERE ($1::text IS NULL OR service = ANY(ARRAY[$1])) AND ($2::uuid IS NULL OR id < $2) AND ($4::uuid IS NULL OR id = $4)
              AND ($5::text IS NULL OR external_id = $5)
              AND ($6::text IS NULL OR id = ANY(ARRAY(
                  SELECT id FROM hookkeeper.subscriptions
                  WHERE customer_id = ANY(ARRAY(SELECT id FROM hookkeeper.customers WHERE name = $6)))))
-             AND ($7::text IS NULL OR status = $7)
-           ORDER BY id DESC LIMIT $3"#,
+             AND ($7::text IS NULL OR status = ANY(ARRAY[$7]))
+           ORDER BY CASE WHEN $7 <> 'active' THEN status END DESC,
+                    CASE WHEN nullif($7, 'active') IS NULL AND $1 <> 'default' THEN service END DESC,
+                    id DESC
+           LIMIT $3"#,
         scope as _,
         window.before,
         window.limit,

@@ -25,7 +25,7 @@ async fn lists_are_tables_for_people_and_the_apis_json_for_scripts() {
         ("events -q pay_1", "events?q=pay_1", "processed"),
         ("dead-letters", "dead-letters", "5.00 USD was paid"),
         ("payments --customer user_1", "payments", "19.00 USD"),
-        ("subscriptions list", "subscriptions", NEXT_MONTH),
+        ("subscriptions --config hookkeeper.toml list", "subscriptions", NEXT_MONTH),
         ("timeline user_1", "customers/user_1/timeline", "user_1 has pro until 2026-02-28T10:00:00Z."),
         ("audit", "audit", "customers.put"),
     ] {
@@ -88,7 +88,7 @@ async fn a_mistake_fails_and_names_its_cause() {
         ("events show evt_none", "there is no event evt_none"),
         ("events --status dead", "expected one of"),
         ("events --since noon", "is not a time"),
-        ("events --provider stripe requeue", "requeue"),
+        ("events --provider stripe requeue", "put filters after"),
         ("events requeue evt_1 --dry-run", "cannot be used with"),
         ("dead-letters discard --reason everything", "required"),
         ("payments --service shop", "service_not_found"),
