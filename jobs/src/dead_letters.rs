@@ -119,8 +119,3 @@ pub async fn resolve(tx: &mut Tx, ids: &[Uuid], how: &Resolution, priority: Prio
     }
     Ok(closed)
 }
-
-/// Closes an open letter and enqueues its job as it was stored. False if the letter was not open.
-pub async fn requeue(tx: &mut Tx, id: Uuid, by: &str) -> sqlx::Result<bool> {
-    Ok(resolve(tx, &[id], &Resolution::Requeued { by: by.to_owned() }, Priority::Normal).await? > 0)
-}

@@ -5,7 +5,14 @@ use std::path::Path;
 use anyhow::ensure;
 use base64::{Engine, engine::general_purpose::STANDARD};
 
-use crate::{app::Database, billing::renewals::keys, config::Config, setting::random_bytes};
+use super::operator::session::actor;
+use crate::{
+    app::Database,
+    billing::renewals::keys,
+    config::Config,
+    setting::random_bytes,
+    store::operator::audit::{self, Channel},
+};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -34,7 +41,9 @@ pub async fn run(path: &Path, Command::Vault(action): Command) -> anyhow::Result
 async fn reencrypt(config: Config) -> anyhow::Result<()> {
     ensure!(!config.vault.is_empty(), "there are no keys under [vault]");
     let database = Database::open(config).await?;
-    let done = keys::reencrypt(&database.app).await;
+    let (app, actor) = (&database.app, actor());
+    let action = audit::Action::plain(&actor, Channel::Cli, "vault.reencrypt");
+    let done = audit::around(&app.pool, action, keys::reencrypt(app)).await;
     database.close().await;
     let keys::Reencrypted { cards, bodies, unreadable } = done?;
     say!("Encrypted under the first key: billing keys {cards}, webhook bodies {bodies}.");

@@ -26,6 +26,7 @@ const SECTIONS: &[(&str, &str, &str)] = &[
         "Subscriptions",
         "M2.6 7a5.5 5.5 0 0 1 10-2M13 2v3.2H9.8M13.4 9a5.5 5.5 0 0 1-10 2M3 14v-3.2h3.2",
     ),
+    ("deliveries", "Deliveries", "M14 2 2 7l4.8 2.2L9 14zM14 2 6.8 9.2"),
     ("audit", "Audit log", "M3.5 1.5h9v13h-9zM6 5h4M6 8h4M6 11h2"),
 ];
 

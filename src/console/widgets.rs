@@ -28,10 +28,14 @@ pub fn customer(service: impl Display, name: &str) -> Markup {
 pub fn badge(status: impl Display) -> Markup {
     let status = status.to_string();
     let tone = match status.as_str() {
-        "processed" | "succeeded" | "active" | "granted" | "delivered" | "accepted" | "ok" | "access" => "good",
-        "failed" | "dead" | "open" | "suspended" | "disputed" => "bad",
-        "past_due" | "incomplete" | "retrying" | "refunded" | "withdrawn" | "canceled" => "warn",
-        "received" | "pending" | "trial" | "extended" | "requeued" | "running" => "busy",
+        "processed" | "succeeded" | "active" | "granted" | "delivered" | "accepted" | "paid" | "ok" | "access" => {
+            "good"
+        }
+        "failed" | "dead" | "open" | "suspended" | "disputed" | "declined" | "failing" | "paused" => "bad",
+        "past_due" | "incomplete" | "retrying" | "refunded" | "withdrawn" | "canceled" | "unknown" | "paid_late" => {
+            "warn"
+        }
+        "received" | "pending" | "trial" | "extended" | "requeued" | "waiting" => "busy",
         _ => "",
     };
     html! { span.badge.(tone) { (status.replace('_', " ")) } }
@@ -137,6 +141,10 @@ pub fn advice(error_code: &str) -> Option<&'static str> {
         }
         "customer_conflict" => "Correct the customer's provider_ids, then requeue.",
         "lookup_failed" => "Check the provider's api_key and its status page, then requeue.",
+        "endpoint_refused" | "endpoint_timeout" | "endpoint_unreachable" => {
+            "Requeue once the application answers again."
+        }
+        "endpoint_redirected" => "Set the endpoint's url to where it leads, reload, then requeue.",
         "job_panicked" | "job_crashed" | "job_undecodable" | "internal_error" => {
             "This is a fault in the gateway. Its log says more; requeue once it is mended."
         }

@@ -33,7 +33,8 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let folder =
         tempfile::Builder::new().prefix("hookkeeper-demo-").tempdir().context("cannot make a temporary folder")?;
     let (path, token) = (folder.path().join("hookkeeper.toml"), random_token("hk_demo_"));
-    let mut config = write_config(&path, &token, args.once, &renewals::simulate_provider().await?)?;
+    let simulated = renewals::simulate_provider().await? + &dead_letter::simulate_application().await?;
+    let mut config = write_config(&path, &token, args.once, &simulated)?;
     // Whatever DATABASE_URL names, made-up payments must not go there.
     config.database.location = Location::Private(PrivateOptions::new(folder.path().join("hookkeeper-data")));
 
@@ -83,8 +84,16 @@ fn write_config(path: &Path, token: &str, any_ports: bool, more: &str) -> anyhow
 fn suggest(stage: &Stage, config: &Path) {
     let program = std::env::args().next().unwrap_or_else(|| "hookkeeper".to_owned());
     let (admin, token) = (&stage.admin, &stage.token);
-    say!("\nThe gateway is still running. In another terminal, try:\n");
+    say!("\nThe gateway is still running. Requeue the delivery and accept the amount in the console:\n");
+    say!("  {admin}/console");
+    say!("  Token: {token}");
+    say!("\nOr in another terminal, try:\n");
+    if std::env::var_os("DATABASE_URL").is_some() {
+        say!("  unset DATABASE_URL");
+    }
     say!("  export HOOKKEEPER_CONFIG={} TOKEN={token}", config.display());
+    say!("  {program} dead-letters");
+    say!("  {program} timeline user_42");
     say!("  {program} send generic --customer user_7");
     say!("  curl -X PUT -H \"Authorization: Bearer $TOKEN\" {admin}/v1/customers/user_7");
     say!("  curl -H \"Authorization: Bearer $TOKEN\" {admin}/v1/customers/user_7/entitlement");

@@ -16,6 +16,7 @@ use crate::{
     http::Problem,
     store::{
         begin_read,
+        renewals::search::cards,
         search::{
             Window,
             customers::{self, Customer, Entitlement},
@@ -62,6 +63,7 @@ pub async fn show(visit: Visit, Path(id): Path<String>, search: Search<Unfiltere
         customers::get(&mut *tx, &service, &name).await?.zip(customers::entitlement(&mut *tx, &service, &name).await?);
     let (customer, entitlement) = found.ok_or_else(|| Problem::not_found("customer", &id))?;
     let mut entries = timeline::list(&mut tx, &service, &name, search.window()).await?;
+    let cards = cards(&mut tx, &service, &name, None, Window::first(20)).await?;
     let theirs = SubscriptionFilter { customer: Some(name), ..SubscriptionFilter::default() };
     let subscriptions = subscriptions::list(&mut tx, Some(&service), &theirs, Window::first(20)).await?;
     drop(tx);
@@ -77,7 +79,11 @@ pub async fn show(visit: Visit, Path(id): Path<String>, search: Search<Unfiltere
     let content = html! {
         div.columns {
             div { (card("Timeline", html! {}, history(&entries))) (pager) }
-            div { (particulars(&customer, &entitlement)) (card("Subscriptions", html! {}, subscriptions)) }
+            div {
+                (particulars(&customer, &entitlement))
+                (card("Subscriptions", html! {}, subscriptions))
+                (super::billing::cards(&visit, &service, &cards))
+            }
         }
     };
     let subtitle = html! {

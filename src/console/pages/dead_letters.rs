@@ -1,10 +1,12 @@
 //! Dead letters, grouped by cause, and one in full.
 
 use axum::extract::Path;
+use hookkeeper_jobs::{Job, types::outbox::Deliver};
 use maud::{Markup, html};
 
 use crate::{
     console::{Page, action::ask_reason, json, layout::Heading, search::Search, session::Visit, widgets::*},
+    domain::delivery::DeliveryId,
     http::Problem,
     store::{
         begin_read,
@@ -36,16 +38,15 @@ pub async fn list(visit: Visit, search: Search<DeadLetterFilter>) -> Page {
     let rows = table(&["About", "Job", "Error", "Message", "Attempts", "Status", "Filed"], &letters, empty, |letter| {
         html! {
             td {
-                @match letter.event.zip(letter.event_id.as_ref()) {
-                    Some((event, event_id)) => a href={ "/console/events/" (event) } { (code(event_id)) },
-                    None => a href={ "/console/dead-letters/" (letter.id) } { (code(&letter.subject)) },
+                a href=(page_of_subject(letter).unwrap_or_else(|| format!("/console/dead-letters/{}", letter.id))) {
+                    (code(letter.event_id.as_ref().unwrap_or(&letter.subject)))
                 }
             }
             td.muted { (letter.job_type) }
             td { (code(&letter.error_code)) }
             td title=(letter.error_message) { (letter.error_message) }
             td { (letter.attempts) }
-            td title=[&letter.resolved_by] { (status(letter)) }
+            td { a href={ "/console/dead-letters/" (letter.id) } title=[&letter.resolved_by] { (status(letter)) } }
             td.muted { (ago(letter.created_at)) }
         }
     });
@@ -92,6 +93,13 @@ fn cause(visit: &Visit, cause: &Cause) -> Markup {
     }
 }
 
+/// The page of what the job is about, if it has one. A delivery's may have gone to the archive since it was resolved.
+fn page_of_subject(letter: &DeadLetter) -> Option<String> {
+    let is_delivery = letter.job_type == Deliver::TYPE && letter.resolution.is_none();
+    let delivery = letter.subject.parse::<DeliveryId>().ok().filter(|_| is_delivery);
+    letter.event.map(|id| format!("/console/events/{id}")).or(delivery.map(|id| format!("/console/deliveries/{id}")))
+}
+
 fn status(letter: &DeadLetter) -> Markup {
     badge(letter.resolution.map_or("open", |resolution| resolution.as_str()))
 }
@@ -120,14 +128,8 @@ pub async fn show(visit: Visit, Path(id): Path<String>) -> Page {
             (offer("Requeue", "requeue", "The dead letter was requeued").primary().button())
         }
     };
-    let subject = html! {
-        @match letter.event {
-            Some(event) => a href={ "/console/events/" (event) } { (code(event)) },
-            None => (code(&letter.subject)),
-        }
-    };
     let particulars = [
-        ("About", subject),
+        ("About", html! { a href=[page_of_subject(&letter)] { (code(&letter.subject)) } }),
         ("Service", maybe(letter.service.as_ref().map(|service| service.as_str()))),
         ("Attempts", html! { (letter.attempts) }),
         ("Filed", moment(letter.created_at)),

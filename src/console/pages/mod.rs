@@ -1,8 +1,10 @@
 //! The pages, and the one list of them.
 
 mod audit;
+mod billing;
 mod customers;
 mod dead_letters;
+mod deliveries;
 mod event;
 mod events;
 mod overview;
@@ -29,6 +31,8 @@ pub fn routes() -> Router<Console> {
         .route("/console/payments", get(payments::list))
         .route("/console/subscriptions", get(subscriptions::list))
         .route("/console/subscriptions/{id}", get(subscriptions::show))
+        .route("/console/deliveries", get(deliveries::list))
+        .route("/console/deliveries/{id}", get(deliveries::show))
         .route("/console/audit", get(audit::list))
 }
 

@@ -3,12 +3,14 @@
 use axum::extract::Path;
 use maud::{Markup, html};
 
+use super::{billing, customers};
 use crate::{
     console::{Page, layout::Heading, search::Search, session::Visit, widgets::*},
     domain::subscription::SubscriptionStatus,
     http::Problem,
     store::{
         begin_read,
+        renewals::search::{ChargeFilter, cards, charges},
         search::{
             Window,
             subscriptions::{self, Subscription, SubscriptionFilter},
@@ -50,13 +52,18 @@ pub async fn show(visit: Visit, Path(id): Path<String>) -> Page {
     let (service, name) =
         (super::parse("service", &subscription.service)?, super::parse("customer", &subscription.customer)?);
     let mut entries = timeline::list(&mut tx, &service, &name, Window::first(100)).await?;
+    let cards = cards(&mut tx, &service, &name, None, Window::first(20)).await?;
+    let theirs = ChargeFilter { customer: Some(name), status: None };
+    let mut charges = charges(&mut tx, Some(&service), &theirs, Window::first(12)).await?;
     drop(tx);
+    charges.retain(|charge| charge.subscription_id == Some(subscription.id));
     entries.retain(|entry| entry.subscription_id == Some(subscription.id));
 
     let owner = customer(&service, &subscription.customer);
     let content = html! {
+        @if let Some(reason) = &subscription.hold_reason { p.notice.warn { "On hold: " (reason) } }
         div.columns {
-            div { (card("Recent history", html! {}, super::customers::history(&entries))) }
+            div { (billing::charges(&charges)) (card("Recent history", html! {}, customers::history(&entries))) }
             div { (particulars(&subscription)) }
         }
     };
@@ -64,20 +71,28 @@ pub async fn show(visit: Visit, Path(id): Path<String>) -> Page {
         title: subscription.plan.clone().unwrap_or_else(|| "Subscription".to_owned()),
         mark: badge(subscription.status),
         subtitle: html! { "A subscription of " (owner) ", billed by the " (subscription.billed_by) "." },
-        ..Heading::default()
+        actions: billing::actions(&visit, &service, &subscription, &cards),
+        refresh: None,
     };
     visit.page(heading, content).await
 }
 
 fn particulars(subscription: &Subscription) -> Markup {
-    let rows = [
+    let mut rows = vec![
         ("Period starts", maybe(subscription.current_period_start.map(instant))),
         ("Period ends", maybe(subscription.current_period_end.map(instant))),
-        ("With grace, until", maybe(subscription.access_until.map(instant))),
         ("Next billing", maybe(subscription.next_billing_at.map(instant))),
-        ("Retries", html! { (subscription.retry_count) }),
-        ("Provider", html! { (subscription.provider) " " (maybe(subscription.external_id.as_ref().map(code))) }),
-        ("Id", code(subscription.id)),
     ];
+    rows.extend(subscription.next_plan.as_ref().map(|plan| ("Next plan", html! { (plan) })));
+    rows.extend(
+        subscription
+            .card
+            .as_ref()
+            .map(|card| ("Card", html! { (code(&card.face.masked_number)) " " (badge(card.status)) })),
+    );
+    rows.extend((subscription.retry_count > 0).then(|| ("Declines", html! { (subscription.retry_count) })));
+    rows.push(("Provider", html! { (subscription.provider) }));
+    rows.extend(subscription.external_id.as_ref().map(|id| ("Provider's id", code(id))));
+    rows.push(("Id", code(subscription.id)));
     card("Details", html! {}, facts(&rows))
 }

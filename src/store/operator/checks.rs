@@ -101,12 +101,13 @@ pub fn orphaned_letters(pool: &PgPool) -> Findings<'_> {
     .fetch(pool)
 }
 
+/// The gateway's own charges have no event, and are seen by their open attempt.
 pub fn silent_holds(pool: &PgPool) -> Findings<'_> {
     sqlx::query_as!(
         Finding,
         r#"SELECT 'payment ' || id AS "subject!", format('is held for %s, but none of its events has failed', hold) AS "problem!"
            FROM hookkeeper.payments
-           WHERE hold IS NOT NULL AND NOT EXISTS (
+           WHERE hold IS NOT NULL AND record -> 'charge' IS NULL AND NOT EXISTS (
                SELECT FROM hookkeeper.webhook_events WHERE payment_id = payments.id AND status <> 'processed')"#
     )
     .fetch(pool)

@@ -10,7 +10,7 @@ async fn run(gateway: &Gateway, command: &str) -> String {
     String::from_utf8(output.stdout).unwrap()
 }
 
-async fn run_json(gateway: &Gateway, command: &str) -> Value {
+pub async fn run_json(gateway: &Gateway, command: &str) -> Value {
     serde_json::from_str(&run(gateway, &format!("{command} --json")).await).unwrap()
 }
 

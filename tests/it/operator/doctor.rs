@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use super::*;
-use crate::support::{Setup, until};
+use crate::support::{Setup, bank::Bank, until};
 
 async fn examine(gateway: &Gateway) -> Value {
     let output = gateway.cli(&["doctor", "--json"]).await;
@@ -41,14 +41,24 @@ const DAMAGE: &[(&str, &str, &str)] = &[
     ("grants", "WHERE reference = 'in_6'", "payments"),
     ("grants", "SET withdrawn = false", "payments"),
     ("grants", "WHERE reference = 'pay_2'", "grants"),
+    ("charge_attempts", "SET follows = '2026-01-01Z'", "periods"),
+    ("charge_attempts", "SET status = 'unknown'", "periods"),
+    ("charge_attempts", "SET amount = 1", "paid_charges"),
+    ("charge_attempts", "SET payment_id = NULL", "paid_charges"),
+    ("charge_attempts", "SET status = 'declined'", "failed_charges"),
     ("subscriptions", "SET current_period_end = current_period_end + interval '1 month'", "subscriptions"),
     ("subscriptions", "SET status = 'expired', access_until = NULL", "subscriptions"),
 ];
 
 #[tokio::test]
 async fn each_check_passes_on_sound_data_and_fails_on_damage() {
-    let mut working = with_history(Gateway::start("").await).await;
+    let bank = Bank::start().await;
+    let (working, _) = super::billing::subscribed(&bank).await;
+    working.set_clock(NEXT_MONTH).await;
+    until("the renewal", async || working.list("charges?status=paid").await.get(1).is_some()).await;
+    let mut working = with_history(working).await;
     working.stop().await;
+    working.db.execute("DROP INDEX hookkeeper.charge_attempts_one_open, hookkeeper.charge_attempts_one_paid").await;
     // With no worker, nothing mends the damage.
     let gateway = working.setup.clone().roles("admin").start().await;
     let sound = examine(&gateway).await;

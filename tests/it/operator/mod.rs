@@ -1,8 +1,10 @@
 mod audit;
+mod billing;
 mod browser;
 mod cli;
 mod console;
 mod dead_letters;
+mod deliveries;
 mod doctor;
 mod requeue;
 mod search;

@@ -5,7 +5,10 @@ mod stranded;
 
 use sqlx::PgPool;
 
-use crate::store::operator::checks::{self, Findings};
+use crate::store::operator::{
+    charge_checks,
+    checks::{self, Findings},
+};
 
 pub const PROMISES: [&str; 5] = [
     "A 2xx means stored",
@@ -44,6 +47,9 @@ pub const CHECKS: &[Check] = &[
         "every subscription's period and status follow from its grants",
         recompute::subscriptions,
     ),
+    check(4, "periods", "no period has two paid charges, and no subscription two open ones", charge_checks::repeated),
+    check(4, "paid_charges", "every paid charge has its payment and its grant", charge_checks::unhonoured),
+    check(4, "failed_charges", "no charge is called failed that is paid or unknown", charge_checks::false_failures),
     check(5, "jobs", "every unfinished event has a job, a retry or a dead letter", stranded::events),
     check(5, "reasons", "every failed or ignored event says why", checks::unexplained_events),
     check(5, "holds", "every payment on hold has an event that says so", checks::silent_holds),

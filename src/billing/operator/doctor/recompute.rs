@@ -13,6 +13,7 @@ use sqlx::PgPool;
 use crate::{
     domain::{
         coverage::{Coverage, Grant, Terms},
+        facts::Outcome,
         payment::PaymentRecord,
         subscription::{BilledBy, Subscription},
     },
@@ -61,7 +62,11 @@ fn payment(row: &StoredPayment) -> Verdict {
         (Some(purchase), Some(_)) => {
             same("its grant's subscription", row.granted_to, row.subscription)?;
             same("its grant's effective_at", row.granted_at, Some(purchase.granted_at))?;
-            same("its grant's withdrawn", row.withdrawn, Some(facts.is_withdrawn()))
+            same(
+                "its grant's withdrawn",
+                row.withdrawn,
+                Some(facts.is_withdrawn() || facts.outcome() != Outcome::Succeeded),
+            )
         }
     }
 }
