@@ -13,7 +13,7 @@ pub struct Apply {
 impl Apply {
     /// Jobs for many events, each small enough that new events never wait long behind it.
     pub fn in_chunks(service: &str, events: &[Uuid]) -> Vec<Self> {
-        events.chunks(64).map(|events| Self { service: service.to_owned(), events: events.to_vec() }).collect()
+        events.chunks(16).map(|events| Self { service: service.to_owned(), events: events.to_vec() }).collect()
     }
 }
 
