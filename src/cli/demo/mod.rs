@@ -28,7 +28,6 @@ pub struct Args {
 }
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
-    logs::start(&Log { format: Some(LogFormat::Text), level: tracing::Level::ERROR });
     let mut signals = Signals::listen()?;
     let folder =
         tempfile::Builder::new().prefix("hookkeeper-demo-").tempdir().context("cannot make a temporary folder")?;
@@ -44,6 +43,8 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         let stage = Stage::new(&gateway, token)?;
         tour(&stage).await?;
         if !args.once {
+            // Only now, since the tour makes things fail on purpose.
+            logs::start(&Log { format: Some(LogFormat::Text), level: tracing::Level::ERROR });
             suggest(&stage, &path);
             std::future::pending::<()>().await;
         }

@@ -34,7 +34,7 @@ const DAMAGE: &[(&str, &str, &str)] = &[
     ("webhook_events", "SET status = 'processed' WHERE event_id = 'evt_5'", "holds"),
     ("dead_letters", "SET subject = id::text", "dead_letters"),
     ("dead_letters", "WHERE true", "jobs"),
-    ("payment_aliases", "SET provider = 'generic', alias = 'pay_1'", "payment_ids"),
+    ("payment_aliases", "SET provider = 'generic', alias = 'pay_1' WHERE alias = 'pi_6'", "payment_ids"),
     ("payments", "SET amount = 1 WHERE external_payment_id = 'pay_1'", "payments"),
     ("payments", "SET record = '[1]' WHERE external_payment_id = 'pay_1'", "payments"),
     ("payments", "WHERE external_payment_id = 'pay_1'", "ledger_references"),
