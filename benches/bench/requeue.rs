@@ -17,8 +17,9 @@ use crate::{
 pub struct Args {
     #[arg(long, default_value_t = 100_000)]
     events: usize,
-    #[arg(long, default_value_t = 20_000)]
-    customers: usize,
+    /// One for each event unless given. With fewer, a customer's first event wakes their others before the call does
+    #[arg(long)]
+    customers: Option<usize>,
 }
 
 /// Stripe's events are parked for their customers, and are dead letters at once.
@@ -27,8 +28,9 @@ const PROBE_PAUSE: Duration = Duration::from_millis(50);
 
 pub async fn run(args: Args) {
     let setup = Setup::new().await.with(load::CONFIG).with("providers.generic.unknown_customer = 'create'");
+    let invoices = load::invoices(0..args.events, args.customers.unwrap_or(args.events), sign::now());
     let mut failing = setup.clone().with(FAILING).start().await;
-    load::post_all(&failing.public, &load::invoices(0..args.events, args.customers, sign::now()), 64).await;
+    load::post_all(&failing.public, &invoices, 64).await;
     load::drain(&failing).await;
     failing.stop().await;
     assert_eq!(setup.db.count("hookkeeper.dead_letters").await as usize, args.events);
