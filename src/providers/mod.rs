@@ -10,6 +10,7 @@ mod generic;
 mod header_hmac;
 pub mod json;
 mod lemonsqueezy;
+mod nicepay;
 mod paddle;
 mod paypal;
 mod razorpay;
@@ -53,6 +54,7 @@ pub const KINDS: &[Kind] = &[
     lemonsqueezy::KIND,
     razorpay::KIND,
     paypal::KIND,
+    nicepay::KIND,
     yookassa::KIND,
     custom::KIND,
 ];

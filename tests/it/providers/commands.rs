@@ -35,7 +35,8 @@ pub fn documented(page: &str) -> String {
 
 #[test]
 fn the_configurations_in_the_manual_and_the_examples_are_valid() {
-    let pages = ["adyen", "custom", "lemonsqueezy", "paddle", "paypal", "razorpay", "yookassa"].map(documented);
+    let pages =
+        ["adyen", "custom", "lemonsqueezy", "nicepay", "paddle", "paypal", "razorpay", "yookassa"].map(documented);
     for config in pages.iter().map(String::as_str).chain([kinds::polar::KIND.settings, kinds::square::KIND.settings]) {
         assert!(check(config, &[], "").unwrap().contains("is valid"));
     }
@@ -49,7 +50,12 @@ fn check_shows_the_facts_of_a_sample() {
         let shown: Value = serde_json::from_str(&shown).unwrap();
         let statement = json!({"outcome": "succeeded", "money": {"amount": 1900, "currency": "USD"}});
         assert_has(&shown["facts"], json!([{"payment": {"statements": [statement], "payer": {"name": "user_1"}}}]));
-        assert_eq!(shown["needs_lookup"] == true, kind.sign.is_none() || kind.name == "paypal", "{}", kind.name);
+        assert_eq!(
+            shown["needs_lookup"] == true,
+            kind.sign.is_none() || ["nicepay", "paypal"].contains(&kind.name),
+            "{}",
+            kind.name
+        );
     }
 }
 
@@ -61,7 +67,7 @@ async fn send_makes_up_a_payment_and_verify_judges_a_request() {
         let sent = shop.gateway.cli(&["send", "shop", "--plan", "pro", "--url", &shop.gateway.public]).await;
         shop.gateway.settle().await;
         match kind.name {
-            "paypal" => assert!(text(&sent.stderr).contains("no built-in example")),
+            "nicepay" | "paypal" => assert!(text(&sent.stderr).contains("no built-in example")),
             _ if kind.sign.is_none() => {
                 assert_has(&shop.gateway.list("events").await[0], json!({"error_code": "unconfirmed"}))
             }

@@ -41,7 +41,7 @@ macro_rules! suite {
     };
 }
 
-suite!(adyen, generic, lemonsqueezy, paddle, paypal, polar, razorpay, square, stripe, toss, yookassa);
+suite!(adyen, generic, lemonsqueezy, nicepay, paddle, paypal, polar, razorpay, square, stripe, toss, yookassa);
 
 /// The binary lists its kinds when it is given one that it does not know.
 #[test]
@@ -160,7 +160,9 @@ async fn counts_each_step_once(kind: &'static Kind) {
         assert_has(&shop.account(name).await, expected);
     }
     assert_eq!((shop.count("webhook_events").await, shop.count("grants").await), (events, 2));
-    assert_has(&shop.apply((kind.unused)()).await, json!({"status": "ignored", "error_code": "unused_type"}));
+    if !(kind.unused)().is_null() {
+        assert_has(&shop.apply((kind.unused)()).await, json!({"status": "ignored", "error_code": "unused_type"}));
+    }
 
     if kind.tells_mode {
         let live = shop.gateway.setup.clone().with("sandbox.clock = false\nproviders.shop.mode = 'live'");

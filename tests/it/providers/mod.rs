@@ -7,6 +7,7 @@ mod custom;
 mod garbage;
 mod kinds;
 mod lemonsqueezy;
+mod nicepay;
 mod paddle;
 mod paypal;
 mod razorpay;

@@ -1,9 +1,10 @@
-//! Stored cards and the subscriptions that the gateway bills, against fakes of Toss and Stripe.
+//! Stored cards and the subscriptions that the gateway bills, against fakes of Toss, Stripe and NicePay.
 
 mod actions;
 mod cards;
 mod charging;
 mod life_cycle;
+mod nicepay;
 mod reconcile;
 mod rehearsal;
 mod stripe;

@@ -6,6 +6,7 @@
 pub mod adyen;
 pub mod generic;
 pub mod lemonsqueezy;
+pub mod nicepay;
 pub mod paddle;
 pub mod paypal;
 pub mod polar;
@@ -28,6 +29,7 @@ pub const ALL: &[&Kind] = &[
     &adyen::KIND,
     &generic::KIND,
     &lemonsqueezy::KIND,
+    &nicepay::KIND,
     &paddle::KIND,
     &paypal::KIND,
     &polar::KIND,
@@ -49,7 +51,7 @@ pub struct Kind {
     pub tells_mode: bool,
     /// `None` for a step that it does not tell of.
     pub event: fn(Step, &str) -> Option<Event>,
-    /// A body of a type that changes nothing.
+    /// A body of a type that changes nothing, or null if it has no types.
     pub unused: fn() -> Value,
 }
 

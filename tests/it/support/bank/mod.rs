@@ -1,6 +1,7 @@
-//! Stands in for Toss's and Stripe's APIs, as their documentation describes them. It keeps a ledger of
+//! Stands in for the APIs of Toss, Stripe and NicePay, as their documentation describes them. It keeps a ledger of
 //! the money that it took, replays by idempotency key, and misbehaves on request.
 
+mod nicepay;
 mod stripe;
 mod till;
 mod toss;
@@ -56,6 +57,7 @@ pub struct Call {
     pub method: Method,
     /// From `/v1` on, unescaped.
     pub path: Vec<String>,
+    pub query: String,
     pub key: Option<String>,
     pub headers: HeaderMap,
     /// JSON, or a form as a flat object.
@@ -111,13 +113,14 @@ impl Bank {
         bank
     }
 
-    /// Providers `toss` and `stripe` at this bank, for a gateway that it knows as `caller`.
+    /// Providers `toss`, `stripe` and `nicepay` at this bank, for a gateway that it knows as `caller`.
     pub fn config(&self, caller: &str) -> String {
         let url = &self.url;
         format!(
             "vault.keys = ['MDEyMzQ1Njc4OWFiY2RlZjAxMjM0NTY3ODlhYmNkZWY=']
              providers.toss = {{ kind = 'toss', mode = 'test', api_key = 'test_sk_1', api_base = '{url}/toss/{caller}' }}
              providers.stripe = {{ api_key = 'sk_test_1', api_base = '{url}/stripe/{caller}' }}
+             providers.nicepay = {{ kind = 'nicepay', mode = 'test', api_key = 'client', secrets = ['secret'], api_base = '{url}/nicepay/{caller}' }}
              plans.won = {{ amount = 9900, currency = 'KRW', interval = '1 month', trial = '14 days' }}
              plans.free = {{ amount = 0, currency = 'KRW', interval = '1 month' }}"
         )
@@ -235,12 +238,17 @@ struct Api {
 
 async fn receive(State(bank): State<Bank>, method: Method, uri: Uri, headers: HeaderMap, body: Bytes) -> Response {
     let segments: Vec<_> = uri.path().split('/').skip(1).collect();
-    let api = if segments[0] == "toss" { toss::API } else { stripe::API };
+    let api = match segments[0] {
+        "toss" => toss::API,
+        "nicepay" => nicepay::API,
+        _ => stripe::API,
+    };
     let form = || url::form_urlencoded::parse(&body).into_owned().collect();
     let call = Call {
         is_charge: method == Method::POST && (api.is_charge)(&segments[2..]),
         method,
         path: segments[2..].iter().map(|segment| segment.replace("%2F", "/")).collect(),
+        query: uri.query().unwrap_or_default().to_owned(),
         key: headers.get("idempotency-key").map(|key| key.to_str().unwrap().to_owned()),
         body: serde_json::from_slice(&body).unwrap_or_else(|_| form()),
         headers,
