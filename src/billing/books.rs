@@ -139,7 +139,9 @@ impl Books {
         follow_moves(&mut tx, &ledger).await?;
 
         let woken = store::events::wake(&mut tx, &service, &ledger.news(), &in_hand).await?;
-        enqueue_apply(&mut tx, Priority::Normal, woken.into_iter().map(|id| (service.clone(), id)).collect()).await?;
+        // A crowd of woken events must not stand in front of new ones.
+        let priority = if woken.len() > 16 { Priority::Background } else { Priority::Normal };
+        enqueue_apply(&mut tx, priority, woken.into_iter().map(|id| (service.clone(), id)).collect()).await?;
         store::outbox::append(&mut tx, &service, ledger.now, &messages).await?;
         tx.commit().await?;
 
