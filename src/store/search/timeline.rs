@@ -80,7 +80,9 @@ pub async fn list(
                       NULL::bigint AS amount, NULL::bigint AS refunded, NULL AS currency, NULL::json AS terms, NULL::json AS coverage
                FROM hookkeeper.webhook_events WHERE customer_id = (SELECT id FROM customer)
                UNION ALL
-               SELECT coalesce(paid_at, (SELECT min(sandbox_at) FROM hookkeeper.webhook_events WHERE payment_id = payments.id), created_at),
+               SELECT coalesce(paid_at, (SELECT min(sent_at) FROM hookkeeper.charge_attempts
+                                         WHERE customer_id = payments.customer_id AND payment_id = payments.id),
+                               (SELECT min(sandbox_at) FROM hookkeeper.webhook_events WHERE payment_id = payments.id), created_at),
                       1, 'payment', id, external_payment_id, subscription_id, status, provider, hold,
                       amount, refunded_amount, currency, NULL, NULL
                FROM hookkeeper.payments WHERE customer_id = (SELECT id FROM customer)
