@@ -50,9 +50,13 @@ impl Section {
         self.table.remove(key)
     }
 
-    /// A number, a boolean, or anything else that serde reads.
+    /// A number, a boolean, or anything else that serde reads, also if it was put in quotes.
     pub fn get<T: DeserializeOwned>(&mut self, key: &'static str) -> Result<Option<T>> {
-        let value = self.take(key).map(Value::try_into).transpose();
+        let unquoted = |value: &Value| value.as_str()?.trim().parse::<Value>().ok()?.try_into().ok();
+        let value = self
+            .take(key)
+            .map(|value| value.clone().try_into().or_else(|error| unquoted(&value).ok_or(error)))
+            .transpose();
         value.map_err(|error: toml::de::Error| self.mistake(key, error.message()))
     }
 

@@ -28,6 +28,18 @@ async fn an_error_is_a_problem_that_names_what_was_wrong() {
 }
 
 #[tokio::test]
+async fn the_openapi_document_changes_only_on_purpose_and_each_reference_resolves() {
+    let document =
+        Gateway::start("").await.get("/openapi.json").await.expect(200).with(json!({"info": {"version": null}}));
+
+    let text = format!("{document:#}");
+    for reference in text.split("\"#/").skip(1).filter_map(|rest| rest.split('"').next()) {
+        assert!(document.pointer(&format!("/{reference}")).is_some(), "{reference}");
+    }
+    insta::assert_snapshot!("openapi", text);
+}
+
+#[tokio::test]
 async fn a_put_changes_only_what_it_names() {
     let gateway = Gateway::start("").await;
     let name = "team%2F%ED%95%98%EB%82%98";

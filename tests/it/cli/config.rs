@@ -29,7 +29,8 @@ fn check(bytes: impl AsRef<[u8]>) -> Output {
 fn a_file_reads_the_same_however_it_was_saved_or_spelled() {
     let utf16: Vec<_> = format!("\u{feff}{VALID}").encode_utf16().flat_map(u16::to_le_bytes).collect();
     let respelled =
-        VALID.replace("USD", "usd").replace("1 month", "1 Month").replace(r#"["hush-hush"]"#, "'hush-hush'");
+        VALID.replace("USD", "usd").replace("1 month", "1 Month").replace(r#"["hush-hush"]"#, "'hush-hush'")
+            + "archived = 'false'\n[retry]\nmax_attempts = '10'";
     let expected = printed(check(VALID));
     assert!(expected.contains("19.00 USD for 1 month"), "{expected}");
 
