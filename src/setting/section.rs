@@ -205,10 +205,6 @@ impl Section {
         child.finish().map(|()| value)
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.table.is_empty()
-    }
-
     /// Fails on a key that is not one of `keys`, before any is read.
     pub fn expect_only(&self, keys: &[&str]) -> Result<()> {
         let Some(unknown) = self.table.keys().find(|key| !keys.contains(&key.as_str())) else { return Ok(()) };

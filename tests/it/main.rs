@@ -17,3 +17,4 @@ mod faults;
 mod ingest;
 mod production;
 mod stripe;
+mod upgrade;

@@ -29,6 +29,7 @@ static SERVER: LazyLock<PathBuf> = LazyLock::new(|| {
                 .stdin(Stdio::piped())
                 .stdout(Stdio::null())
                 .stderr(Stdio::null());
+            #[expect(clippy::zombie_processes, reason = "it ends only after this process has")]
             let _janitor = std::os::unix::process::CommandExt::process_group(&mut janitor, 0).spawn().unwrap();
 
             let socket_dir = server.socket_dir();
