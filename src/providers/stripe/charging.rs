@@ -180,9 +180,11 @@ impl Charging for Api {
             let path = ["v1", "payment_intents", intent.as_str(), "cancel"];
             let reply =
                 self.post(&path, key, self.guard.lookups.timeout, &[("cancellation_reason", "abandoned")]).await?;
-            // Where it cannot be canceled, it is enough that it is still untried.
+            // While Stripe is busy or failing, a confirmation may yet go through.
+            let is_busy = reply.status.is_server_error() || matches!(reply.status.as_u16(), 409 | 429);
+            // Where it refuses to cancel, it is enough that the intent is still untried.
             match body_of(reply, None) {
-                Err(error) if self.find(order).await?.is_some() => Err(error),
+                Err(error) if is_busy || self.find(order).await?.is_some() => Err(error),
                 _ => Ok(()),
             }
         })

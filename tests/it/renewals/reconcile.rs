@@ -57,6 +57,22 @@ async fn a_charge_that_is_not_found_fails_only_five_minutes_on() {
 }
 
 #[tokio::test]
+async fn an_intent_is_not_given_up_while_stripe_is_too_busy_to_cancel_it() {
+    let shop = Shop::subscribed("stripe", "").await;
+    shop.bank.will([Fault::Error]);
+    shop.bank.books().intents_locked = true;
+    shop.set_clock(&on("02-28")).await;
+    shop.charge_is("unknown").await;
+
+    shop.reconcile_at(&on("03-01")).await;
+    assert_has(&shop.list("charges").await, json!([{"status": "unknown"}, {"status": "paid"}]));
+
+    shop.bank.books().intents_locked = false;
+    assert_eq!(shop.at(&on("03-02")).await["current_period_end"], on("03-31"));
+    assert_eq!(shop.bank.amounts(), [9900; 2]);
+}
+
+#[tokio::test]
 async fn a_call_under_way_is_not_given_up_however_far_the_clock_leaps() {
     let shop = Shop::subscribed("toss", "").await;
     shop.bank.will([Fault::StallThenCharge]);

@@ -92,6 +92,8 @@ pub struct Books {
     pub declining: HashSet<String>,
     pub declined: HashSet<String>,
     pub look_ups_fail: bool,
+    /// Stripe's intents are held by another request, and cannot be canceled.
+    pub intents_locked: bool,
     pub delay: Duration,
     pub most_at_once: usize,
     at_once: usize,

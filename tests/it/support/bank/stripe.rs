@@ -47,6 +47,7 @@ fn handle(books: &mut Books, call: &Call, fault: Option<Fault>) -> Answer {
                 _ if intent["status"] == "succeeded" || intent["status"] == "canceled" => {
                     return error(400, "payment_intent_unexpected_state");
                 }
+                ["cancel"] if books.intents_locked => return error(429, "lock_timeout"),
                 ["cancel"] => intent["status"] = json!("canceled"),
                 _ => {
                     let [order, owner] = [&intent["metadata"]["hookkeeper_order"], &intent["customer"]]
