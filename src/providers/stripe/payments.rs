@@ -118,6 +118,8 @@ fn stands_alone(invoice: &Ref, metadata: &Metadata) -> bool {
 pub fn intent(intent: Intent, told: Outcome, at: Time) -> Result<PaymentFacts, Unreadable> {
     let outcome = match (intent.status.as_deref(), told) {
         (Some("succeeded"), _) => Outcome::Succeeded,
+        // We cancel an intent of ours when we give it up. That is no decline, and the reconciler settles it.
+        (Some("canceled"), _) if intent.metadata.order.is_some() => Outcome::Pending,
         (Some(status), Outcome::Succeeded) if status.starts_with("requires_") || status == "processing" => {
             Outcome::Pending
         }

@@ -28,6 +28,22 @@ async fn a_webhook_that_beats_the_reply_extends_once() {
 }
 
 #[tokio::test]
+async fn the_webhook_of_an_intent_that_we_canceled_is_no_decline() {
+    let shop = Shop::subscribed("stripe", "").await;
+    shop.bank.will([Fault::Error]);
+    shop.set_clock(&on("02-28")).await;
+    shop.charge_is("unknown").await;
+    shop.bank.books().objects.get_mut("pi_1").unwrap()["status"] = json!("canceled");
+    let intent = shop.bank.books().objects["pi_1"].clone();
+
+    shop.apply("stripe", events::stripe("evt_1", "payment_intent.canceled", intent)).await.expect(200);
+
+    assert_has(&shop.subscription().await, json!({"status": "active", "retry_count": 0}));
+    assert_eq!(shop.at(&on("03-01")).await["current_period_end"], on("03-31"));
+    assert_has(&shop.list("charges").await, json!([{"status": "paid"}, {"status": "lost"}, {"status": "paid"}]));
+}
+
+#[tokio::test]
 async fn amounts_are_sent_in_stripes_units() {
     let shop = Shop::open("stripe", "").await;
 
