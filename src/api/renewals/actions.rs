@@ -10,7 +10,7 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::{RequestKey, admit, invalid, key_of, to_the_end};
+use super::{RequestKey, admit, invalid, key_of, read_back, to_the_end};
 use crate::{
     api::{
         auth::Caller,
@@ -72,9 +72,12 @@ impl Target {
         if matches!(action, Action::Pay { .. } | Action::ChangePlan(_) | Action::Resume { .. }) {
             admit(&app, &service, &found.customer)?;
         }
-        to_the_end(async move { renewals::act(&worker, &service, id, &action, key_of(key)).await }).await?;
-        let found = subscriptions::get(&mut begin_read(&app.pool).await?, None, id).await?;
-        found.map(Json).ok_or_else(|| path.not_found("subscription"))
+        let paid = to_the_end(async move { renewals::act(&worker, &service, id, &action, key_of(key)).await }).await?;
+        let read = async {
+            let found = subscriptions::get(&mut begin_read(&app.pool).await?, None, id).await?;
+            found.ok_or_else(|| path.not_found("subscription"))
+        };
+        read_back(paid, read).await.map(Json)
     }
 }
 

@@ -5,7 +5,7 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::{RequestKey, actions::card_named, admit, invalid, key_of, to_the_end};
+use super::{RequestKey, actions::card_named, admit, invalid, key_of, read_back, to_the_end};
 use crate::{
     api::{
         auth::Caller,
@@ -72,9 +72,12 @@ async fn create_subscription(
         card: input.card.map(card_named).transpose()?,
         auto_renew: input.auto_renew.unwrap_or(true),
     };
-    let id = to_the_end(async move { renewals::subscribe(&worker, &service, &new, key_of(key)).await }).await?;
-    let found = subscriptions::get(&mut begin_read(&app.pool).await?, None, id).await?;
-    Ok((StatusCode::CREATED, Json(found.ok_or_else(|| Problem::not_found("subscription", id))?)))
+    let (id, paid) = to_the_end(async move { renewals::subscribe(&worker, &service, &new, key_of(key)).await }).await?;
+    let read = async {
+        let found = subscriptions::get(&mut begin_read(&app.pool).await?, None, id).await?;
+        found.ok_or_else(|| Problem::not_found("subscription", id))
+    };
+    Ok((StatusCode::CREATED, Json(read_back(paid, read).await?)))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -118,9 +121,12 @@ async fn create_payment(
         description: input.description.map_or("Payment".to_owned(), |text| text.to_string()),
         reference: input.reference.or(key.clone()),
     };
-    let id = to_the_end(async move { renewals::charge_once(&worker, &service, &charge, key).await }).await?;
-    let found = payments::get(&mut begin_read(&app.pool).await?, None, id).await?;
-    Ok((StatusCode::CREATED, Json(found.ok_or_else(|| Problem::not_found("payment", id))?)))
+    let (id, paid) = to_the_end(async move { renewals::charge_once(&worker, &service, &charge, key).await }).await?;
+    let read = async {
+        let found = payments::get(&mut begin_read(&app.pool).await?, None, id).await?;
+        found.ok_or_else(|| Problem::not_found("payment", id))
+    };
+    Ok((StatusCode::CREATED, Json(read_back(Some(paid), read).await?)))
 }
 
 /// List attempts to charge a card, newest first

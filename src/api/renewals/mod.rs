@@ -12,7 +12,10 @@ use super::idempotency::IdempotencyKey;
 use crate::{
     app::App,
     billing::renewals::Error,
-    domain::ids::{ExternalId, ServiceName},
+    domain::{
+        ids::{ExternalId, ServiceName},
+        renewals::AttemptId,
+    },
     http::Problem,
 };
 
@@ -47,6 +50,14 @@ async fn to_the_end<T: Send + 'static>(
 ) -> Result<T, Problem> {
     let failed = |_| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, "internal_error", "the request failed");
     Ok(tokio::spawn(work).await.map_err(failed)??)
+}
+
+/// Reads the row to answer with. Once a card has been charged, no failure may invite a second charge.
+async fn read_back<T>(paid: Option<AttemptId>, read: impl Future<Output = Result<T, Problem>>) -> Result<T, Problem> {
+    read.await.map_err(|problem| match paid {
+        Some(attempt) => Problem::from(Error::Unresolved(attempt.order_id())),
+        None => problem,
+    })
 }
 
 fn invalid(detail: &str) -> Problem {

@@ -16,24 +16,25 @@ use crate::{
     store::renewals::{attempts, due},
 };
 
-/// `key` is the request's `Idempotency-Key`, here as below.
+/// `key` is the request's `Idempotency-Key`, and the attempt returned is the one that was paid, here as below.
 pub async fn subscribe(
     app: &App,
     service: &ServiceName,
     new: &NewSubscription,
     key: Option<ExternalId>,
-) -> Result<SubscriptionId, Error> {
+) -> Result<(SubscriptionId, Option<AttemptId>), Error> {
     let mut books = Books::open(app, service).await?;
     let customer = books.load_payer(&new.customer).await?;
     let is_same = |it: &Attempt| {
         it.purpose == Purpose::First && it.record.buys.as_ref().is_some_and(|(period, _)| period.plan == new.plan)
     };
     if let Some(earlier) = earlier_attempt(&mut books, key.as_ref(), customer, is_same).await? {
-        return Ok(repeat(app, books, earlier).await?.subscription.ok_or(Refusal::SubscriptionNotFound)?);
+        let paid = repeat(app, books, earlier).await?;
+        return Ok((paid.subscription.ok_or(Refusal::SubscriptionNotFound)?, Some(paid.id)));
     }
     let returning = due::has_subscribed(&mut books.tx, customer).await?;
     let (id, attempt) = books.ledger.subscribe(new, returning)?;
-    finish(app, books, attempt, key).await.map(|_| id)
+    finish(app, books, attempt, key).await.map(|_| (id, attempt))
 }
 
 pub async fn act(
@@ -42,7 +43,7 @@ pub async fn act(
     id: SubscriptionId,
     action: &Action,
     key: Option<ExternalId>,
-) -> Result<(), Error> {
+) -> Result<Option<AttemptId>, Error> {
     let mut books = Books::open(app, service).await?;
     books.load_billed(&[id]).await?;
     let customer = books.ledger.subscriptions.get(&id).ok_or(Refusal::SubscriptionNotFound)?.customer;
@@ -56,7 +57,7 @@ pub async fn act(
             }
     };
     if let Some(earlier) = earlier_attempt(&mut books, key.as_ref(), customer, is_same).await? {
-        return repeat(app, books, earlier).await.map(drop);
+        return repeat(app, books, earlier).await.map(|paid| Some(paid.id));
     }
     let attempt = books.ledger.act(id, action)?;
     finish(app, books, attempt, key).await?;
@@ -64,7 +65,7 @@ pub async fn act(
         // The sweep would find what is now owed a few seconds later.
         super::enqueue_rounds(app).await.unwrap_or_else(|error| tracing::warn!(%error, "cannot start a retry at once"));
     }
-    Ok(())
+    Ok(attempt)
 }
 
 pub async fn charge_once(
@@ -72,7 +73,7 @@ pub async fn charge_once(
     service: &ServiceName,
     charge: &OneOff,
     key: Option<ExternalId>,
-) -> Result<PaymentId, Error> {
+) -> Result<(PaymentId, AttemptId), Error> {
     let mut books = Books::open(app, service).await?;
     let customer = books.load_payer(&charge.customer).await?;
     let is_same = |it: &Attempt| {
@@ -85,7 +86,8 @@ pub async fn charge_once(
             finish(app, books, Some(attempt), key).await?
         }
     };
-    Ok(paid.and_then(|attempt| attempt.payment).ok_or(sqlx::Error::RowNotFound)?)
+    let paid = paid.ok_or(sqlx::Error::RowNotFound)?;
+    Ok((paid.payment.ok_or_else(|| Error::Unresolved(paid.id.order_id()))?, paid.id))
 }
 
 /// The attempt whose outcome is the answer to a repeated request. One that never reached the card
@@ -109,9 +111,14 @@ async fn earlier_attempt(
 /// Answers a repeated request from its attempt, asking the provider if that is still open.
 async fn repeat(app: &App, books: Books, mut attempt: Attempt) -> Result<Attempt, Error> {
     let Books { tx, service, ledger, .. } = books;
-    tx.rollback().await?;
+    let id = attempt.id;
+    let unresolved = move |error: sqlx::Error| {
+        tracing::error!(%error, attempt = %id, "cannot answer for an earlier charge");
+        Error::Unresolved(id.order_id())
+    };
+    tx.rollback().await.map_err(unresolved)?;
     if let Some(customer) = ledger.customers.get(&attempt.customer).filter(|_| attempt.status.is_open()) {
-        attempt = reconcile::ask(app, &service, attempt, customer.name.clone()).await?;
+        attempt = reconcile::ask(app, &service, attempt, customer.name.clone()).await.map_err(unresolved)?;
     }
     match attempt.status {
         AttemptStatus::Unsent => Err(Error::Failed(reason_of(attempt))),

@@ -128,3 +128,24 @@ async fn renewals_keep_to_the_providers_concurrency() {
     assert_eq!(shop.bank.amounts(), [9900; 12]);
     assert!((2..=3).contains(&shop.bank.books().most_at_once));
 }
+
+#[tokio::test]
+async fn a_failure_to_read_what_was_paid_does_not_invite_a_second_charge() {
+    let shop = Shop::open("toss", "").await;
+    // Each row is written so that the read for the reply fails.
+    let spoil = r#"
+        CREATE FUNCTION spoil_payment() RETURNS trigger LANGUAGE plpgsql AS $$
+            BEGIN NEW.currency := 'ZZZ'; RETURN NEW; END $$;
+        CREATE TRIGGER spoil BEFORE INSERT ON hookkeeper.payments FOR EACH ROW EXECUTE FUNCTION spoil_payment();
+        CREATE FUNCTION spoil_subscription() RETURNS trigger LANGUAGE plpgsql AS $$
+            BEGIN NEW.record := jsonb_set(NEW.record::jsonb, '{billing,card}', '"x"'); RETURN NEW; END $$;
+        CREATE TRIGGER spoil BEFORE INSERT OR UPDATE ON hookkeeper.subscriptions
+            FOR EACH ROW WHEN (NEW.status = 'active') EXECUTE FUNCTION spoil_subscription()"#;
+    shop.db.execute(spoil).await;
+
+    assert_eq!(shop.post_v1("payments", order("a")).await.problem(), (503, "payment_unresolved"));
+    assert_eq!(shop.subscribe("won").await.problem(), (503, "payment_unresolved"));
+
+    assert_eq!(shop.bank.amounts(), [5000, 9900]);
+    assert_eq!(shop.db.count("hookkeeper.charge_attempts WHERE status = 'paid'").await, 2);
+}
