@@ -99,13 +99,16 @@ fn read_provider(
     };
     let kind = section.require("kind", |section, key| section.text(key, find))?;
     let service = service_of(section, services)?;
-    let own = ProviderRules {
+    let mut own = ProviderRules {
         unknown_customer: section.word("unknown_customer")?.unwrap_or(UnknownCustomer::Park),
         match_email: section.get("match_email")?.unwrap_or(kind.match_email),
         default_plan: section.parsed("default_plan")?,
+        only_currency: None,
     };
+    let adapter: Arc<dyn Provider> = (kind.configure)(section, vault)?.into();
+    own.only_currency = adapter.charging().and_then(|charging| charging.only_currency());
     edit_rules(services, &service, |rules| _ = rules.providers.insert(name.clone(), own));
-    Ok(ConfiguredProvider { kind: kind.name, service, adapter: (kind.configure)(section, vault)?.into() })
+    Ok(ConfiguredProvider { kind: kind.name, service, adapter })
 }
 
 fn read_plan(

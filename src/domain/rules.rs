@@ -7,7 +7,7 @@ use chrono_tz::Tz;
 
 use super::{
     ids::{PlanName, ProviderName, ProviderRef},
-    money::{Amount, Money},
+    money::{Amount, Currency, Money},
     time::Interval,
     words,
 };
@@ -25,8 +25,12 @@ pub struct Rules {
 impl Rules {
     /// A provider that is no longer configured creates and guesses nothing.
     pub fn of(&self, provider: &ProviderName) -> &ProviderRules {
-        static CAUTIOUS: ProviderRules =
-            ProviderRules { unknown_customer: UnknownCustomer::Park, match_email: false, default_plan: None };
+        static CAUTIOUS: ProviderRules = ProviderRules {
+            unknown_customer: UnknownCustomer::Park,
+            match_email: false,
+            default_plan: None,
+            only_currency: None,
+        };
         self.providers.get(provider).unwrap_or(&CAUTIOUS)
     }
 
@@ -54,6 +58,8 @@ pub struct ProviderRules {
     pub unknown_customer: UnknownCustomer,
     pub match_email: bool,
     pub default_plan: Option<PlanName>,
+    /// The one currency that its cards can be charged in, if it has no others.
+    pub only_currency: Option<Currency>,
 }
 
 words! {

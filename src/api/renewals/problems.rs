@@ -15,7 +15,6 @@ impl From<Error> for Problem {
             Error::ProviderUnavailable(_) => (Status::SERVICE_UNAVAILABLE, "provider_unavailable"),
             Error::ProviderRefused(_) => (Status::BAD_GATEWAY, "provider_refused"),
             Error::ProviderNotFound(_) => (Status::UNPROCESSABLE_ENTITY, "provider_not_found"),
-            Error::Currency(..) => (Status::UNPROCESSABLE_ENTITY, "currency_unsupported"),
             Error::CardRefused(_) => (Status::UNPROCESSABLE_ENTITY, "card_refused"),
             Error::CardInvalid(_) => (Status::UNPROCESSABLE_ENTITY, "body_invalid"),
             Error::LinkTaken(_) => (Status::CONFLICT, "customer_conflict"),
@@ -44,6 +43,7 @@ fn of_refusal(refusal: &Refusal) -> (Status, &'static str) {
         Refusal::ChargeUnresolved => (Status::CONFLICT, "charge_in_progress"),
         Refusal::NoTrial(_) => (Status::UNPROCESSABLE_ENTITY, "trial_unavailable"),
         Refusal::OtherCurrency => (Status::UNPROCESSABLE_ENTITY, "currency_mismatch"),
+        Refusal::CurrencyUnsupported(..) => (Status::UNPROCESSABLE_ENTITY, "currency_unsupported"),
         Refusal::EndInThePast => (Status::UNPROCESSABLE_ENTITY, "end_in_the_past"),
     }
 }

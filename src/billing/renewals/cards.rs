@@ -29,7 +29,7 @@ pub async fn register(app: &App, service: &ServiceName, name: &CustomerName, new
     // What the request holds can be used only once, so whatever can refuse it does so first.
     let mut books = Books::open(app, service).await?;
     let customer = books.load_payer(name).await?;
-    new.replaces.map(|old| books.ledger.card_of(customer, old)).transpose()?;
+    new.replaces.map(|old| books.ledger.check_replacement(customer, old, &new.provider)).transpose()?;
     let is_own = books.ledger.rules.providers.contains_key(&new.provider);
     books.tx.rollback().await?;
     let provider = charging(&config, &new.provider).ok().filter(|_| is_own);

@@ -22,7 +22,6 @@ use crate::{
     domain::{
         ids::{CustomerId, CustomerName, ExternalId, ProviderName, SubscriptionId},
         ledger::{CustomerUpdate, LinkTaken},
-        money::Currency,
         renewals::{Reason, Refusal},
     },
     providers::charging::{CallError, Charging, End},
@@ -48,8 +47,6 @@ pub enum Error {
     ProviderRefused(String),
     #[error("the service has no provider {0} that can charge cards")]
     ProviderNotFound(ProviderName),
-    #[error("provider {0} cannot charge in {1}")]
-    Currency(ProviderName, Currency),
     #[error("the provider refused the card: {} ({})", .0.message, .0.code)]
     CardRefused(Reason),
     #[error("{0}")]

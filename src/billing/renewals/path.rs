@@ -62,8 +62,8 @@ impl Outgoing {
         let customer = ledger.customers.get(&attempt.customer).ok_or(sqlx::Error::RowNotFound)?;
         let card = attempt.card.and_then(|id| ledger.cards.get(&id)).ok_or(Refusal::CardNotFound)?;
         let provider = charging(&config, &attempt.provider)?;
-        if !provider.takes(attempt.money.currency) {
-            return Err(Error::Currency(attempt.provider.clone(), attempt.money.currency));
+        if provider.only_currency().is_some_and(|only| only != attempt.money.currency) {
+            return Err(Refusal::CurrencyUnsupported(attempt.provider.clone(), attempt.money.currency).into());
         }
         let (patience, timeout) = (provider.guard().charges.patience(), provider.guard().charges.timeout);
         let outgoing = Self {

@@ -39,7 +39,10 @@ fn rules(unknown_customer: UnknownCustomer) -> Arc<Rules> {
         rules.plans.insert(id(name), plan);
         rules.prices.insert((id("shop"), id(name)), id(name));
     }
-    rules.providers.insert(id("shop"), ProviderRules { unknown_customer, match_email: true, default_plan: None });
+    rules.providers.insert(
+        id("shop"),
+        ProviderRules { unknown_customer, match_email: true, default_plan: None, only_currency: None },
+    );
     rules.into()
 }
 

@@ -2,7 +2,8 @@
 
 use super::Step;
 use crate::domain::{
-    ids::{CustomerName, PlanName, SubscriptionId},
+    ids::{CustomerName, PlanName, ProviderName, SubscriptionId},
+    money::Currency,
     subscription::SubscriptionStatus,
 };
 
@@ -26,6 +27,8 @@ pub enum Refusal {
     SamePlan,
     #[error("the two plans are priced in different currencies")]
     OtherCurrency,
+    #[error("provider {0} cannot charge in {1}")]
+    CurrencyUnsupported(ProviderName, Currency),
     #[error("there is no such subscription")]
     SubscriptionNotFound,
     #[error("the customer has the open subscription {0}")]

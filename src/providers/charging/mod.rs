@@ -27,8 +27,9 @@ pub type Call<'a, T> = BoxFuture<'a, Result<T, CallError>>;
 pub trait Charging: Send + Sync {
     fn guard(&self) -> &Guard;
 
-    fn takes(&self, _currency: Currency) -> bool {
-        true
+    /// The one currency that it charges in, if it has no others.
+    fn only_currency(&self) -> Option<Currency> {
+        None
     }
 
     /// The fields that a request to register a card must have, and those that it may have.

@@ -33,8 +33,8 @@ impl Charging for Api {
     }
 
     /// A charge names no currency.
-    fn takes(&self, currency: Currency) -> bool {
-        currency == payment::won()
+    fn only_currency(&self) -> Option<Currency> {
+        Some(payment::won())
     }
 
     fn card_fields(&self) -> (&'static [&'static str], &'static [&'static str]) {

@@ -145,3 +145,30 @@ async fn one_customer_cannot_try_cards_without_end() {
     assert_eq!(shop.subscribe("won").await.status, 429);
     shop.card_holder("toss", "lee").await;
 }
+
+#[tokio::test]
+async fn a_card_that_cannot_pay_in_the_plans_currency_stays_off_the_subscription() {
+    let shop = Shop::open("stripe", "").await;
+    shop.subscribe("pro").await.expect(201);
+    let refused = (422, "currency_unsupported");
+
+    assert_eq!(shop.post_v1(&format!("{}/replace", shop.card_path()), toss_card("second")).await.problem(), refused);
+    let toss = shop.post_v1("customers/kim/cards", toss_card("second")).await.expect(201);
+    assert_eq!(shop.act("change-card", json!({"card": toss["id"]})).await.problem(), refused);
+
+    assert_has(&shop.at(&on("02-28")).await, json!({"status": "active", "card": {"id": shop.card["id"]}}));
+    assert_eq!(shop.bank.amounts(), [1900; 2]);
+}
+
+#[tokio::test]
+async fn a_trial_takes_no_card_that_cannot_pay_when_it_ends() {
+    let shop = Shop::open("toss", "plans.pro.trial = '14 days'").await;
+    let named = json!({"customer": "kim", "plan": "pro", "trial": true, "card": shop.card["id"]});
+    assert_eq!(shop.post_v1("subscriptions", named).await.problem(), (422, "currency_unsupported"));
+
+    let trial =
+        shop.post_v1("subscriptions", json!({"customer": "kim", "plan": "pro", "trial": true})).await.expect(201);
+
+    assert!(trial["card"].is_null());
+    assert_eq!(shop.at(&on("02-14")).await["status"], "past_due");
+}

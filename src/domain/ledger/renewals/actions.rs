@@ -112,11 +112,13 @@ impl Ledger {
     /// Gives the subscription a card that works: the one named, or its own, or the customer's newest.
     fn choose_card(&mut self, id: SubscriptionId, named: Option<CardId>) -> Result<(), Refusal> {
         let subscription = self.billed(id)?;
-        let (customer, own) = (subscription.customer, subscription.record.billing.card);
-        if named.is_none() && own.is_some() && self.usable_card(customer, own).is_ok() {
+        let (customer, own, plan) =
+            (subscription.customer, subscription.record.billing.card, subscription.plan.clone());
+        if named.is_none() && own.is_some() && self.card_for(customer, own, plan.as_ref()).is_ok() {
             return Ok(());
         }
-        self.use_card(id, self.usable_card(customer, named)?.id, named.is_some())
+        let card = self.card_for(customer, named, plan.as_ref())?;
+        self.use_card(id, card, named.is_some())
     }
 
     /// Time on hold is never charged for: if the period ran out meanwhile, the next begins when it is paid.

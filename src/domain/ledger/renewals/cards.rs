@@ -1,7 +1,7 @@
 //! A customer's cards, and which one their subscription uses.
 
 use crate::domain::{
-    ids::{CustomerId, ProviderName, SubscriptionId},
+    ids::{CustomerId, PlanName, ProviderName, SubscriptionId},
     ledger::{Ledger, ReportId},
     outbox::{EventName, Message, Payload},
     renewals::{Card, CardId, CardStatus, Fingerprint, Refusal, Step},
@@ -26,8 +26,39 @@ impl Ledger {
         (card.status == CardStatus::Active).then_some(card).ok_or(Refusal::CardInactive)
     }
 
+    /// The same among the cards that can pay for a plan.
+    pub(super) fn card_for(
+        &self,
+        customer: CustomerId,
+        named: Option<CardId>,
+        plan: Option<&PlanName>,
+    ) -> Result<CardId, Refusal> {
+        let active = self.cards.iter().filter_map(|(&id, _)| self.usable_card(customer, Some(id)).ok());
+        let newest = active.filter(|card| self.check_currency(&card.provider, plan).is_ok()).map(|card| card.id).max();
+        let card = self.usable_card(customer, named.or(newest))?;
+        self.check_currency(&card.provider, plan).map(|()| card.id)
+    }
+
+    fn check_currency(&self, provider: &ProviderName, plan: Option<&PlanName>) -> Result<(), Refusal> {
+        let currency = plan.and_then(|name| self.rules.plans.get(name)).map(|plan| plan.price.currency);
+        match (currency, self.rules.of(provider).only_currency) {
+            (Some(currency), Some(only)) if currency != only => {
+                Err(Refusal::CurrencyUnsupported(provider.clone(), currency))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Whether a card of `provider` could do all that `old` does.
+    pub fn check_replacement(&self, customer: CustomerId, old: CardId, provider: &ProviderName) -> Result<(), Refusal> {
+        self.card_of(customer, old)?;
+        let user = self.open_subscription_of(customer).filter(|it| it.record.billing.card == Some(old));
+        self.check_currency(provider, user.and_then(|it| it.plan.as_ref()))
+    }
+
     /// Adds a card, or finds it by `fingerprints` if the customer has it already. Their subscription
-    /// moves to it, unless it has a working card that was chosen and that this one does not replace.
+    /// moves to it, unless it has a working card that was chosen and that this one does not replace,
+    /// or this one cannot be charged in the plan's currency.
     pub fn add_card(
         &mut self,
         card: Card,
@@ -43,7 +74,7 @@ impl Ledger {
             let billing = &subscription.record.billing;
             let kept =
                 billing.card_chosen && billing.card != replaces && self.usable_card(customer, billing.card).is_ok();
-            if !kept {
+            if !kept && self.card_for(customer, Some(id), subscription.plan.as_ref()).is_ok() {
                 self.use_card(subscription.id, id, billing.card_chosen && billing.card == replaces)?;
             }
         }
@@ -53,6 +84,7 @@ impl Ledger {
     pub(super) fn use_card(&mut self, id: SubscriptionId, card: CardId, chosen: bool) -> Result<(), Refusal> {
         let customer = self.billed(id)?.customer;
         let provider = self.usable_card(customer, Some(card))?.provider.clone();
+        self.check_currency(&provider, self.subscriptions.get(&id).and_then(|it| it.plan.as_ref()))?;
         let subscription = self.billed(id)?;
         (subscription.provider, subscription.record.billing.card_chosen) = (provider, chosen);
         if subscription.record.billing.card.replace(card) != Some(card) {

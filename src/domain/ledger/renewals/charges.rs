@@ -47,9 +47,9 @@ impl Ledger {
         }
         let amount = plan.first_amount.filter(|_| !returning).unwrap_or(plan.price.amount);
         let needs_card = new.card.is_some() || (!new.trial && amount.max(plan.price.amount) > Amount::ZERO);
-        let card = match self.usable_card(customer, new.card) {
+        let card = match self.card_for(customer, new.card, Some(&new.plan)) {
             Err(refusal) if needs_card => return Err(refusal),
-            card => card.ok().map(|card| card.id),
+            card => card.ok(),
         };
 
         let mut subscription = Subscription::billed_by_gateway(new_id(), customer, new.plan.clone());
