@@ -187,8 +187,9 @@ async fn suspend(target: Target, Body(input): Body<Hold>) -> Reply {
     target.act(Action::Suspend { reason }).await
 }
 
-/// Lift a hold
+/// Lift a hold, as an operator
 #[utoipa::path(post, path = "/v1/subscriptions/{id}/lift", tag = "subscriptions", params(("id" = String, Path)), responses((status = 200, body = Subscription)))]
 async fn lift(target: Target) -> Reply {
+    target.caller.require_operator()?;
     target.act(Action::Lift).await
 }

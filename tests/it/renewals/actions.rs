@@ -162,3 +162,16 @@ async fn a_downgrade_waits_for_the_end_of_the_period() {
     assert_eq!(shop.bank.amounts(), [19_900, 9900]);
     assert_eq!((shop.told("PlanDowngraded").await.len(), shop.told("LicenseDowngraded").await.len()), (1, 1));
 }
+
+#[tokio::test]
+async fn a_services_key_cannot_end_a_hold() {
+    let shop = Shop::subscribed("toss", "services.default.api_keys = ['own-key']").await;
+    let held = shop.act("suspend", json!({"reason": "abuse"})).await.expect(200);
+    let id = held["id"].as_str().unwrap();
+
+    for (action, problem) in [("lift", (403, "operator_required")), ("resume", (409, "subscription_on_hold"))] {
+        let request = shop.request(Method::POST, &format!("/v1/subscriptions/{id}/{action}")).bearer_auth("own-key");
+        assert_eq!(send(request.json(&json!({}))).await.problem(), problem);
+    }
+    assert!(!shop.has_access().await);
+}
