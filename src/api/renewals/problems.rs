@@ -45,5 +45,6 @@ fn of_refusal(refusal: &Refusal) -> (Status, &'static str) {
         Refusal::OtherCurrency => (Status::UNPROCESSABLE_ENTITY, "currency_mismatch"),
         Refusal::CurrencyUnsupported(..) => (Status::UNPROCESSABLE_ENTITY, "currency_unsupported"),
         Refusal::EndInThePast => (Status::UNPROCESSABLE_ENTITY, "end_in_the_past"),
+        Refusal::EndTooEarly => (Status::UNPROCESSABLE_ENTITY, "end_too_early"),
     }
 }

@@ -45,4 +45,6 @@ pub enum Refusal {
     ChargeUnresolved,
     #[error("the new end must lie in the future")]
     EndInThePast,
+    #[error("the new end must not lie before the end of the current period")]
+    EndTooEarly,
 }

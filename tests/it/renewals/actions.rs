@@ -175,3 +175,13 @@ async fn a_services_key_cannot_end_a_hold() {
     }
     assert!(!shop.has_access().await);
 }
+
+#[tokio::test]
+async fn an_extension_cannot_cut_into_paid_time() {
+    let shop = Shop::subscribed("toss", "").await;
+
+    assert_eq!(shop.act("extend", json!({"until": on("02-10")})).await.problem(), (422, "end_too_early"));
+
+    assert_has(&shop.at(&on("02-10")).await, json!({"status": "active", "next_billing_at": on("02-28")}));
+    assert_eq!(shop.bank.amounts(), [9900]);
+}

@@ -90,6 +90,10 @@ impl Ledger {
                 let current = current(Step::Extend)?;
                 let period = Period::new(current.period.start.min(now), *until).filter(|_| now < *until);
                 let period = period.ok_or(Refusal::EndInThePast)?;
+                // It renews at the new end, and would sell the rest of the period a second time.
+                if status != Trial && *until < current.period.end {
+                    return Err(Refusal::EndTooEarly);
+                }
                 self.give(id, Coverage { period, anchor: None, ..current }, "extension")?;
             }
             Action::ChangePlan(plan) => {
