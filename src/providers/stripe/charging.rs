@@ -142,6 +142,11 @@ impl Charging for Api {
             let key = format!("{}_create", order.id);
             let reply = self.post(&["v1", "payment_intents"], key, self.guard.charges.timeout, &form).await?;
             if let Some(reason) = decline(&reply, card) {
+                if reply.text("/error/code") == Some("resource_missing") {
+                    // A payment method outlives its customer. If it is unknown too, the key is another account's.
+                    let method = send(self.get(&["v1", "payment_methods", card.billing_key.expose()])).await?;
+                    body_of(method, Some(&card.billing_key))?;
+                }
                 return Ok(Err(reason));
             }
             let id = body_of(reply, Some(&card.billing_key))?["id"].as_str().and_then(|id| id.parse().ok());

@@ -109,17 +109,21 @@ pub fn body_of(reply: Reply, key: Option<&Secret>) -> Result<Value, CallError> {
     Err(if REPEATS.contains(&&*code) { error.without_retry() } else { error })
 }
 
-fn answer(found: &Value, order: &Order) -> Result<Answer, CallError> {
+/// `None` if a system failure aborted it.
+fn answer(found: &Value, order: &Order) -> Result<Option<Answer>, CallError> {
     if found["orderId"].as_str().is_some_and(|id| id != order.id.as_str()) {
         return Err(Unreadable::field("orderId", "is not that of the charge").into());
     }
-    Ok(match (found["status"].as_str(), &found["failure"]) {
+    if payment::broke_down(found) {
+        return Ok(None);
+    }
+    Ok(Some(match (found["status"].as_str(), &found["failure"]) {
         (Some("ABORTED"), failure) => Answer::Declined(Reason::new(
             failure["code"].as_str().unwrap_or("ABORTED"),
             failure["message"].as_str().unwrap_or("the payment was not approved"),
         )),
         _ => payment::read(found, Utc::now(), order.at)?.into(),
-    })
+    }))
 }
 
 impl Charging for Api {
@@ -165,7 +169,8 @@ impl Charging for Api {
             if reply.status.is_client_error() && reply.text("/code").is_some_and(|code| DECLINES.contains(&code)) {
                 return Ok(Answer::Declined(reason(&reply, Some(&card.billing_key))));
             }
-            answer(&body_of(reply, Some(&card.billing_key))?, order)
+            let aborted = || CallError::new(End::Unknown, "a system failure aborted the charge").without_retry();
+            answer(&body_of(reply, Some(&card.billing_key))?, order)?.ok_or_else(aborted)
         })
     }
 
@@ -176,7 +181,7 @@ impl Charging for Api {
             if reply.status == StatusCode::NOT_FOUND && reply.text("/code") == Some("NOT_FOUND_PAYMENT") {
                 return Ok(None);
             }
-            answer(&body_of(reply, None)?, order).map(Some)
+            answer(&body_of(reply, None)?, order)
         })
     }
 

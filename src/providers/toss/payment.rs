@@ -13,6 +13,24 @@ use crate::{
     providers::{Unreadable, fields::Field},
 };
 
+/// Failures at Toss or behind it, which say nothing of the card.
+const SYSTEM_FAILURES: &[&str] = &[
+    "FAILED_INTERNAL_SYSTEM_PROCESSING",
+    "FAILED_PAYMENT_INTERNAL_SYSTEM_PROCESSING",
+    "FAILED_CARD_COMPANY_RESPONSE",
+    "FAILED_DB_PROCESSING",
+    "COMMON_ERROR",
+    "UNKNOWN_ERROR",
+    "PROVIDER_ERROR",
+];
+
+/// Whether it is a charge of ours that a system failure aborted.
+pub fn broke_down(payment: &Value) -> bool {
+    payment["status"] == "ABORTED"
+        && payment["orderId"].as_str().and_then(AttemptId::from_order_id).is_some()
+        && payment["failure"]["code"].as_str().is_some_and(|code| SYSTEM_FAILURES.contains(&code))
+}
+
 /// False while the buyer is still in the checkout.
 pub fn has_begun(payment: &Value) -> bool {
     !matches!(payment["status"].as_str(), Some("READY" | "IN_PROGRESS"))
@@ -30,6 +48,8 @@ pub fn read(payment: &Value, asked_at: Time, fallback: Time) -> Result<PaymentFa
         "DONE" | "PARTIAL_CANCELED" => Outcome::Succeeded,
         // Without an approval it is a virtual account that was closed unpaid.
         "CANCELED" if approved_at.is_some() => Outcome::Succeeded,
+        // That is no decline, and the reconciler settles it.
+        "ABORTED" if broke_down(payment) => Outcome::Pending,
         "CANCELED" | "ABORTED" | "EXPIRED" => Outcome::Failed,
         _ => Outcome::Pending,
     };

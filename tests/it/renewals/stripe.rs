@@ -97,3 +97,14 @@ async fn our_requests_fit_stripes_description_of_its_api() {
     ]);
     assert_eq!(tool("check-stripe-requests.mjs", &wrong).await["problems"].as_array().unwrap().len(), 3);
 }
+
+#[tokio::test]
+async fn a_deleted_customer_is_a_decline_and_another_accounts_key_is_not() {
+    let shop = Shop::open("stripe", "").await;
+
+    shop.bank.books().missing.insert("cus_kim".to_owned());
+    assert_eq!(shop.subscribe("won").await.problem(), (402, "card_declined"));
+
+    shop.bank.books().missing.insert("pm_kim".to_owned());
+    assert_eq!(shop.subscribe("won").await.problem(), (502, "provider_refused"));
+}

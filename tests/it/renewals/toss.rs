@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{Shop, on};
-use crate::support::{assert_has, events::With, samples, until};
+use crate::support::{assert_has, bank::Fault, events::With, samples, until};
 
 fn payment(status: &str) -> Value {
     json!({
@@ -115,4 +115,24 @@ async fn recorded_notices_and_payments_are_read() {
             json!({"status": status, "amount": 1000, "refunded_amount": refunded, "paid_at": "2024-02-13T03:18:14Z"});
         assert_has(&shop.list("payments").await, json!([expected]));
     }
+}
+
+#[tokio::test]
+async fn a_charge_that_a_system_failure_aborted_is_no_decline() {
+    let shop = Shop::subscribed("toss", "").await;
+    shop.bank.will([Fault::Error]);
+    shop.set_clock(&on("02-28")).await;
+    shop.charge_is("unknown").await;
+    let order = shop.bank.charge_keys().pop().unwrap();
+    let aborted = json!({
+        "paymentKey": "tpay_a", "orderId": order, "status": "ABORTED", "currency": "KRW", "totalAmount": 9900,
+        "failure": {"code": "FAILED_INTERNAL_SYSTEM_PROCESSING", "message": "try later"},
+    });
+    shop.bank.books().add_toss_payment(aborted.clone());
+
+    shop.notify(&changed(aborted)).await.expect(200);
+
+    assert_has(&shop.subscription().await, json!({"status": "active", "retry_count": 0}));
+    assert_eq!(shop.at(&on("03-01")).await["current_period_end"], on("03-31"));
+    assert_has(&shop.list("charges").await, json!([{"status": "paid"}, {"status": "lost"}, {"status": "paid"}]));
 }

@@ -94,6 +94,8 @@ pub struct Books {
     pub look_ups_fail: bool,
     /// Stripe's intents are held by another request, and cannot be canceled.
     pub intents_locked: bool,
+    /// The ids of customers and payment methods that Stripe does not know.
+    pub missing: HashSet<String>,
     pub delay: Duration,
     pub most_at_once: usize,
     at_once: usize,

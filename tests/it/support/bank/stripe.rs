@@ -22,6 +22,10 @@ fn error(status: u16, code: &str) -> Answer {
 fn handle(books: &mut Books, call: &Call, fault: Option<Fault>) -> Answer {
     let form = &call.body;
     match (call.method.as_str(), &call.path.iter().map(String::as_str).collect::<Vec<_>>()[1..]) {
+        ("GET", ["payment_methods", id]) if books.missing.contains(*id) => error(404, "resource_missing"),
+        ("POST", ["payment_intents"]) if form["customer"].as_str().is_some_and(|id| books.missing.contains(id)) => {
+            error(400, "resource_missing")
+        }
         ("GET", ["payment_methods", id]) => match id.strip_prefix("pm_") {
             Some(name) => {
                 let card = json!({"brand": "visa", "last4": "4242"});
