@@ -185,3 +185,22 @@ async fn an_extension_cannot_cut_into_paid_time() {
     assert_has(&shop.at(&on("02-10")).await, json!({"status": "active", "next_billing_at": on("02-28")}));
     assert_eq!(shop.bank.amounts(), [9900]);
 }
+
+#[tokio::test]
+async fn after_added_days_a_refund_leaves_access_for_an_operator_to_end() {
+    let shop = Shop::subscribed("toss", "").await;
+    shop.act("add-days", json!({"days": 3})).await.expect(200);
+    let key = shop.bank.books().ledger[0].id.clone();
+    shop.bank.books().objects.get_mut(&key).unwrap()["status"] = json!("CANCELED");
+
+    shop.notify(&json!({"eventType": "PAYMENT_STATUS_CHANGED", "data": {"paymentKey": key}})).await.expect(200);
+
+    assert_has(&shop.list("payments").await, json!([{"status": "refunded"}]));
+    assert!(shop.has_access().await);
+    shop.act("cancel", json!({})).await.expect(200);
+    shop.act("suspend", json!({"reason": "refunded"})).await.expect(200);
+    assert!(!shop.has_access().await);
+    shop.at(&on("03-04")).await;
+    assert_eq!(shop.act("lift", json!({})).await.expect(200)["status"], "expired");
+    assert_eq!(shop.bank.amounts(), [9900]);
+}
