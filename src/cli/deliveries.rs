@@ -25,9 +25,13 @@ pub enum Action {
     /// List deliveries, newest first
     List(Paged<Filter>),
     /// Show one delivery with its payload and each attempt
-    Show { id: String },
+    Show {
+        /// The delivery's id
+        id: String,
+    },
     /// Try one retrying or dead delivery again now, or all that match the filters
     Requeue {
+        /// The delivery's id. Without it, the filters choose
         #[arg(conflicts_with_all = ["Filter", "dry_run"])]
         id: Option<String>,
         #[command(flatten)]
@@ -38,6 +42,7 @@ pub enum Action {
     /// Send one endpoint the events of a time range again
     #[command(mut_arg("since", |since| since.required(true)))]
     Replay {
+        /// The endpoint's name in the configuration
         endpoint: String,
         #[command(flatten)]
         times: Times,

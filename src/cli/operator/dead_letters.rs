@@ -14,7 +14,10 @@ pub enum Action {
     /// List dead letters, newest first
     List(Paged<Filter>),
     /// Show one dead letter with its job and each attempt
-    Show { id: String },
+    Show {
+        /// The dead letter's id
+        id: String,
+    },
     /// Run one dead letter's job again, or those of all that match the filters
     Requeue(Choice),
     /// Give up on one dead letter, or on all that match the filters
@@ -28,6 +31,7 @@ pub enum Action {
     },
     /// Let a dead letter's payment grant though its amount is not the plan's
     Accept {
+        /// The dead letter's id
         id: String,
         /// Why, for the record
         #[arg(long)]
@@ -37,6 +41,7 @@ pub enum Action {
 
 #[derive(clap::Args)]
 pub struct Choice {
+    /// The dead letter's id. Without it, the filters choose
     #[arg(conflicts_with_all = ["job_type", "error_code", "status", "dry_run"])]
     id: Option<String>,
     #[command(flatten)]

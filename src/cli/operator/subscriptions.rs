@@ -14,42 +14,75 @@ pub enum Action {
     /// List subscriptions, newest first
     List(Paged<Filter>),
     /// Show one subscription
-    Show { id: String },
+    Show {
+        /// The subscription's id
+        id: String,
+    },
     /// Stop renewing; access lasts to the period's end, and a trial ends at once
-    Cancel { id: String },
+    Cancel {
+        /// The subscription's id
+        id: String,
+    },
     /// The same, as an operator's decision, for one that is active, past due or extended
-    ForceCancel { id: String },
+    ForceCancel {
+        /// The subscription's id
+        id: String,
+    },
     /// Take a cancellation back
-    Resume { id: String },
+    Resume {
+        /// The subscription's id
+        id: String,
+    },
     /// Charge one that is past due or suspended, and restart its period from now
     Pay {
+        /// The subscription's id
         id: String,
         /// The id of another card than its own
         #[arg(long)]
         card: Option<String>,
     },
     /// Move the period's end and the next charge
-    AddDays { id: String, days: u32 },
+    AddDays {
+        /// The subscription's id
+        id: String,
+        /// How many, up to 3660
+        days: u32,
+    },
     /// Set a new end, forget declines, and renew on that date
     Extend {
+        /// The subscription's id
         id: String,
         /// RFC 3339, or a date in UTC
         #[arg(value_parser = time)]
         until: Instant,
     },
     /// Upgrade now for the difference, or downgrade at the period's end
-    ChangePlan { id: String, plan: String },
+    ChangePlan {
+        /// The subscription's id
+        id: String,
+        /// The new plan's name
+        plan: String,
+    },
     /// Charge another of the customer's cards from now on
-    ChangeCard { id: String, card: String },
+    ChangeCard {
+        /// The subscription's id
+        id: String,
+        /// The card's id
+        card: String,
+    },
     /// Put on hold: no access and no charges until it is lifted
     Suspend {
+        /// The subscription's id
         id: String,
         /// Why, for the record
         #[arg(long)]
         reason: String,
     },
     /// End a hold
-    Lift { id: String },
+    Lift {
+        /// The subscription's id
+        id: String,
+    },
 }
 
 #[derive(clap::Args, Serialize)]

@@ -117,3 +117,27 @@ async fn commands_work_beside_a_gateway_with_a_private_database_and_after_it() {
     assert!(run(&gateway, "events").await.contains("evt_2"));
     assert!(!gateway.config_path().with_file_name("hookkeeper-data/postgres/server/data/postmaster.pid").exists());
 }
+
+#[tokio::test]
+async fn a_payment_is_shown_by_our_id_or_the_providers() {
+    let gateway = Gateway::start("").await.with_customer().await;
+    stored(&gateway, paid(1)).await;
+    let payment = gateway.list("payments").await[0].take();
+    for id in [text(&payment["id"]), text(&payment["external_payment_id"])] {
+        assert_eq!(run_json(&gateway, &format!("payments show {id}")).await["id"], payment["id"]);
+    }
+    let output = gateway.cli(&["payments", "show", "pay_none"]).await;
+    assert!(String::from_utf8_lossy(&output.stderr).contains("payment_not_found"), "{output:?}");
+}
+
+#[tokio::test]
+async fn help_says_what_an_argument_is() {
+    let gateway = Gateway::start("").await;
+    for (command, help) in [
+        ("dead-letters requeue --help", "The dead letter's id"),
+        ("deliveries replay --help", "The endpoint's name"),
+        ("subscriptions lift --help", "The subscription's id"),
+    ] {
+        assert!(run(&gateway, command).await.contains(help), "{command}");
+    }
+}
