@@ -86,8 +86,7 @@ async fn open_fixture(folder: &Path) {
     assert_eq!(gateway.entitlement("user_1").await["until"], "2026-03-31T10:00:00Z");
     assert_eq!(gateway.entitlement("user_2").await["until"], NEXT_MONTH);
     assert_eq!(gateway.deliver("generic", paid(1)).await.expect(200)["duplicate"], true);
-    let heard_of_the_holder =
-        async || receiver.accepted().iter().any(|event| event["payload"]["license"]["plan"] == "won");
+    let heard_of_the_holder = async || receiver.accepted().iter().any(|event| event["payload"]["plan"] == "won");
     until("the queued outbox events", heard_of_the_holder).await;
     let doctor = gateway.cli(&["doctor"]).await;
     assert!(doctor.status.success(), "{}", String::from_utf8_lossy(&doctor.stdout));
