@@ -51,6 +51,24 @@ pub enum Span {
         period: Period,
         anchor: Option<(Time, Interval)>,
     },
+    /// Days added to the period that ends at their start. They count only while that period does.
+    Added(Period),
+    /// A change of this period's plan. It counts only while the period does.
+    Upgrade(Period),
+}
+
+impl Span {
+    /// `None` where the end depends on the grants before.
+    pub fn end(&self) -> Option<Time> {
+        match self {
+            Self::Interval { .. } => None,
+            Self::Stated(period)
+            | Self::Trial(period)
+            | Self::Billed { period, .. }
+            | Self::Added(period)
+            | Self::Upgrade(period) => Some(period.end),
+        }
+    }
 }
 
 /// The current period of a subscription.
@@ -64,6 +82,13 @@ pub struct Coverage {
     /// The end, as a distance from an anchor, so that a short month does not shorten the next.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub anchor: Option<(Time, Interval)>,
+}
+
+impl Terms {
+    /// The terms that make `coverage` the current period, whatever came before.
+    pub fn billed(Coverage { plan, period, anchor, .. }: Coverage) -> Self {
+        Self { plan, span: Span::Billed { period, anchor } }
+    }
 }
 
 impl Grant {
@@ -81,6 +106,14 @@ impl Grant {
             Span::Stated(period) => stated(before, Coverage { plan, period, trial: false, anchor: None }),
             Span::Trial(period) => stated(before, Coverage { plan, period, trial: true, anchor: None }),
             Span::Billed { period, anchor } => Coverage { plan, period, trial: false, anchor },
+            Span::Added(days) => match before? {
+                before if !(days.start..days.end).contains(&before.period.end) => before,
+                before => Coverage { period: Period { end: days.end, ..before.period }, anchor: None, ..before },
+            },
+            Span::Upgrade(period) => match before? {
+                before if before.period.end <= period.start => before,
+                before => Coverage { plan, ..before },
+            },
             Span::Interval { length, grace_seconds, zone } => {
                 let in_time = |before: &Coverage| {
                     at <= time::saturating_add(before.period.end, TimeDelta::seconds(grace_seconds))

@@ -9,7 +9,7 @@ use uuid::Uuid;
 
 use super::CardId;
 use crate::domain::{
-    coverage::Coverage,
+    coverage::{Coverage, Span, Terms},
     facts::{Outcome, PaymentFacts, Source, Statement},
     ids::{CustomerId, ExternalId, PaymentId, ProviderName, SubscriptionId, row_id},
     money::Money,
@@ -51,6 +51,16 @@ words! {
         Pay = "pay",
         Upgrade = "upgrade",
         OneOff = "one_off",
+    }
+}
+
+impl Purpose {
+    /// The terms on which a charge for this purpose grants what it bought.
+    pub fn terms(self, bought: Coverage) -> Terms {
+        match self {
+            Self::Upgrade => Terms { plan: bought.plan, span: Span::Upgrade(bought.period) },
+            _ => Terms::billed(bought),
+        }
     }
 }
 

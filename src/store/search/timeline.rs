@@ -158,7 +158,8 @@ fn describe(Terms { plan, span }: &Terms) -> String {
     match span {
         Span::Interval { length, .. } => format!("{length} of {plan}"),
         Span::Trial(period) => format!("A trial of {plan} from {}", period.start.date_naive()),
-        Span::Stated(period) | Span::Billed { period, .. } => {
+        Span::Upgrade(period) => format!("An upgrade to {plan} until {}", period.end.date_naive()),
+        Span::Stated(period) | Span::Billed { period, .. } | Span::Added(period) => {
             format!("{plan} from {} to {}", period.start.date_naive(), period.end.date_naive())
         }
     }

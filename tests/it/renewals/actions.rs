@@ -187,20 +187,42 @@ async fn an_extension_cannot_cut_into_paid_time() {
 }
 
 #[tokio::test]
-async fn after_added_days_a_refund_leaves_access_for_an_operator_to_end() {
-    let shop = Shop::subscribed("toss", "").await;
+async fn a_refund_takes_the_added_days_and_the_upgrade_with_its_period() {
+    for (renewals, ends) in [(0, on("03-03")), (1, on("04-03"))] {
+        let shop = Shop::subscribed("toss", PLANS).await;
+        if renewals == 1 {
+            shop.at(&on("02-28")).await;
+        }
+        shop.act("add-days", json!({"days": 3})).await.expect(200);
+        let upgraded = shop.act("change-plan", json!({"plan": "gold"})).await.expect(200);
+        assert_has(&upgraded, json!({"plan": "gold", "current_period_end": ends}));
+
+        shop.refund(renewals).await;
+
+        assert!(!shop.has_access().await);
+        assert_eq!(shop.at(&on("05-01")).await["status"], "expired");
+        assert_eq!(shop.bank.amounts().len(), renewals + 2);
+        assert!(shop.cli(&["doctor"]).await.status.success());
+    }
+}
+
+#[tokio::test]
+async fn a_refunded_upgrade_leaves_the_earlier_plan_and_the_days_added_since() {
+    let shop = Shop::subscribed("toss", PLANS).await;
+    shop.act("change-plan", json!({"plan": "gold"})).await.expect(200);
     shop.act("add-days", json!({"days": 3})).await.expect(200);
-    let key = shop.bank.books().ledger[0].id.clone();
-    shop.bank.books().objects.get_mut(&key).unwrap()["status"] = json!("CANCELED");
 
-    shop.notify(&json!({"eventType": "PAYMENT_STATUS_CHANGED", "data": {"paymentKey": key}})).await.expect(200);
+    shop.refund(1).await;
 
-    assert_has(&shop.list("payments").await, json!([{"status": "refunded"}]));
-    assert!(shop.has_access().await);
-    shop.act("cancel", json!({})).await.expect(200);
-    shop.act("suspend", json!({"reason": "refunded"})).await.expect(200);
-    assert!(!shop.has_access().await);
-    shop.at(&on("03-04")).await;
-    assert_eq!(shop.act("lift", json!({})).await.expect(200)["status"], "expired");
-    assert_eq!(shop.bank.amounts(), [9900]);
+    assert_has(&shop.subscription().await, json!({"status": "active", "plan": "won", "next_billing_at": on("03-03")}));
+}
+
+#[tokio::test]
+async fn an_operators_extension_outlasts_a_refund() {
+    let shop = Shop::subscribed("toss", "").await;
+    shop.act("extend", json!({"until": on("03-15")})).await.expect(200);
+
+    shop.refund(0).await;
+
+    assert_has(&shop.subscription().await, json!({"status": "extended", "current_period_end": on("03-15")}));
 }

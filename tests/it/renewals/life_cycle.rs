@@ -192,10 +192,8 @@ async fn a_plan_that_does_not_renew_expires_at_its_end() {
 async fn a_refunded_period_ends_access_and_is_not_charged_again() {
     let shop = Shop::subscribed("toss", "").await;
     shop.at(&on("02-28")).await;
-    let key = shop.bank.books().ledger[1].id.clone();
-    shop.bank.books().objects.get_mut(&key).unwrap()["status"] = json!("CANCELED");
 
-    shop.notify(&json!({"eventType": "PAYMENT_STATUS_CHANGED", "data": {"paymentKey": key}})).await.expect(200);
+    shop.refund(1).await;
 
     assert_eq!(shop.at(&on("03-01")).await["status"], "expired");
     assert!(!shop.has_access().await);

@@ -15,6 +15,7 @@ use serde_json::{Value, json};
 use crate::support::{Gateway, Reply, Setup, TOKEN, bank::Bank, events::TODAY, eventually, send, until};
 
 const PROVIDERS: [&str; 2] = ["toss", "stripe"];
+const NEW_KEY: &str = "'bmV3LWtleS1uZXcta2V5LW5ldy1rZXktbmV3LWtleSE='";
 
 /// A gateway at a bank, where `kim` has a card.
 struct Shop {
@@ -97,6 +98,13 @@ impl Shop {
     async fn told(&self, event_type: &str) -> Vec<Value> {
         let sql = format!("SELECT payload FROM hookkeeper.outbox WHERE event_type = '{event_type}' ORDER BY position");
         self.db.rows(&sql).await.as_array().unwrap().iter().map(|row| row["payload"].clone()).collect()
+    }
+
+    /// Cancels the `number`th charge at Toss, counted from 0, and tells the gateway.
+    async fn refund(&self, number: usize) {
+        let key = self.bank.books().ledger[number].id.clone();
+        self.bank.books().objects.get_mut(&key).unwrap()["status"] = json!("CANCELED");
+        self.notify(&json!({"eventType": "PAYMENT_STATUS_CHANGED", "data": {"paymentKey": key}})).await.expect(200);
     }
 
     async fn notify(&self, notice: &Value) -> Reply {

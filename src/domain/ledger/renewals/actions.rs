@@ -1,7 +1,7 @@
 //! What the application or an operator can do to a subscription that the gateway bills.
 
 use crate::domain::{
-    coverage::Coverage,
+    coverage::{Coverage, Span, Terms},
     ids::{PlanName, SubscriptionId},
     ledger::Ledger,
     renewals::{AttemptId, CardId, Purpose, Refusal, Step, prorated_difference},
@@ -78,11 +78,8 @@ impl Ledger {
                         subscription.take(Step::Restore)?;
                     }
                 }
-                self.give(
-                    id,
-                    Coverage { period: Period { end, ..current.period }, anchor: None, ..current },
-                    "added days",
-                )?;
+                let span = Span::Added(Period { start: current.period.end, end });
+                self.give(id, Terms { plan: current.plan, span }, "added days")?;
             }
             Action::Extend { until } => {
                 subscription.take(Step::Extend)?;
@@ -94,7 +91,7 @@ impl Ledger {
                 if status != Trial && *until < current.period.end {
                     return Err(Refusal::EndTooEarly);
                 }
-                self.give(id, Coverage { period, anchor: None, ..current }, "extension")?;
+                self.give(id, Terms::billed(Coverage { period, anchor: None, ..current }), "extension")?;
             }
             Action::ChangePlan(plan) => {
                 subscription.take(Step::ChangePlan)?;

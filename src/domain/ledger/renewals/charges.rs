@@ -2,7 +2,7 @@
 
 use super::Ending;
 use crate::domain::{
-    coverage::Coverage,
+    coverage::{Coverage, Terms},
     ids::{CustomerId, CustomerName, ExternalId, PlanName, ProviderName, SubscriptionId, new_id},
     ledger::Ledger,
     money::{Amount, Money},
@@ -61,7 +61,7 @@ impl Ledger {
         let first = first_period(&new.plan, trial.unwrap_or(plan.interval), self.now, self.rules.billing.time_zone);
         if new.trial {
             self.billed(id)?.take(Step::StartTrial)?;
-            return self.give(id, Coverage { anchor: None, ..first }, "trial").map(|()| (id, None));
+            return self.give(id, Terms::billed(Coverage { anchor: None, ..first }), "trial").map(|()| (id, None));
         }
         Ok((id, self.sell(id, Purpose::First, Money { amount, ..plan.price }, (first, plan.interval))?))
     }
@@ -147,7 +147,7 @@ impl Ledger {
     ) -> Result<Option<AttemptId>, Refusal> {
         if price.amount == Amount::ZERO {
             self.billed(id)?.note_purchase(purpose);
-            return self.give(id, buys.0, "free").map(|()| None);
+            return self.give(id, purpose.terms(buys.0), "free").map(|()| None);
         }
         let Subscription { customer, provider, record, .. } = self.billed(id)?.clone();
         let mut attempt = self.new_attempt(customer, provider, purpose, price);

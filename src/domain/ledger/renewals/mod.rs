@@ -15,7 +15,7 @@ pub use outcomes::Ending;
 
 use super::{Ledger, Need, needs::Wanted};
 use crate::domain::{
-    coverage::{Coverage, Grant, Position, Span, Terms},
+    coverage::{Grant, Position, Terms},
     ids::{CustomerId, CustomerName, PlanName, SubscriptionId},
     renewals::{Attempt, AttemptId, Card, Fingerprint, Refusal},
     rules::Plan,
@@ -91,20 +91,18 @@ impl Ledger {
         Some(self.plan(name)?).filter(|plan| !plan.archived).ok_or_else(|| Refusal::PlanArchived(name.clone()))
     }
 
-    /// The time and the terms of a grant that makes `coverage` the current period. It comes after
-    /// every earlier one even while the clock stands still.
-    fn next_grant(&mut self, id: SubscriptionId, coverage: Coverage) -> Result<(Time, Terms), Refusal> {
+    /// The time of a new grant on these terms. It comes after every earlier one even while the clock stands still.
+    fn next_grant(&mut self, id: SubscriptionId, terms: &Terms) -> Result<Time, Refusal> {
         let now = self.now;
         let billing = &mut self.billed(id)?.record.billing;
         let at = billing.granted_at.map_or(now, |last| now.max(last + TimeDelta::microseconds(1)));
-        (billing.granted_at, billing.granted_through) = (Some(at), Some(coverage.period.end));
-        let Coverage { plan, period, anchor, .. } = coverage;
-        Ok((at, Terms { plan, span: Span::Billed { period, anchor } }))
+        (billing.granted_at, billing.granted_through) = (Some(at), terms.span.end());
+        Ok(at)
     }
 
-    /// Grants a period with no payment.
-    fn give(&mut self, id: SubscriptionId, coverage: Coverage, reference: &str) -> Result<(), Refusal> {
-        let (at, terms) = self.next_grant(id, coverage)?;
+    /// Makes a grant that has no payment.
+    fn give(&mut self, id: SubscriptionId, terms: Terms, reference: &str) -> Result<(), Refusal> {
+        let at = self.next_grant(id, &terms)?;
         self.put_grant((id, Position { at, reference: reference.to_owned() }), Grant::new(None, terms, false));
         Ok(())
     }

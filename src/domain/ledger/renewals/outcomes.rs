@@ -152,7 +152,8 @@ impl Ledger {
             Some(current) if granted_through > attempt.follows => next_period(&bought.plan, length, &current, zone),
             _ => bought,
         };
-        let (granted_at, terms) = self.next_grant(id, coverage).ok()?;
+        let terms = attempt.purpose.terms(coverage);
+        let granted_at = self.next_grant(id, &terms).ok()?;
         Some(Purchase { basis: Basis::Amount(attempt.money), terms, granted_at })
     }
 
