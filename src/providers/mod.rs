@@ -41,7 +41,7 @@ use crate::{
         words,
     },
     setting::{Mistake, Section},
-    vault::Vault,
+    vault::{Vault, VaultError},
 };
 
 /// Every kind of provider.
@@ -86,6 +86,11 @@ pub trait Provider: Send + Sync {
 
     /// Names the events in a verified request.
     fn identify(&self, request: &Request) -> Result<Vec<Identified>, Unreadable>;
+
+    /// A stored body with the billing keys in it encrypted under the vault's first key. `None` if it holds none.
+    fn reseal(&self, _event: &ExternalId, _stored: &[u8]) -> Result<Option<Vec<u8>>, VaultError> {
+        Ok(None)
+    }
 
     /// Reads a stored event, with no I/O.
     fn read(&self, event: &Stored) -> Result<Reading, Unreadable>;

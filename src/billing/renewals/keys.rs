@@ -2,6 +2,7 @@
 
 use crate::{
     app::App,
+    config::Config,
     domain::{
         ids::CustomerId,
         renewals::{Card, CardId, Fingerprint},
@@ -62,19 +63,34 @@ pub async fn reencrypt(app: &App) -> sqlx::Result<Reencrypted> {
         }
         tx.commit().await?;
     }
-    let mut after = SEALED_EVENT.to_owned();
+    reencrypt_bodies(app, &mut done).await.map(|()| done)
+}
+
+async fn reencrypt_bodies(app: &App, done: &mut Reencrypted) -> sqlx::Result<()> {
+    let (config, mut after) = (app.config(), None);
+    let charging = config.providers.iter().filter(|(_, provider)| provider.adapter.charging().is_some());
+    let charging: Vec<_> = charging.map(|(name, _)| name).collect();
     loop {
         let mut tx = store::begin(&app.pool).await?;
-        let page = sealed::bodies_after(&mut tx, SEALED_EVENT, &after).await?;
-        let Some(last) = page.last() else { return Ok(done) };
-        after = last.event_id.clone();
+        let page = sealed::bodies_after(&mut tx, SEALED_EVENT, &charging, after).await?;
+        let Some(last) = page.last() else { return Ok(()) };
+        after = Some(last.id);
         for event in page {
-            match vault.open_body(&event.event_id, &event.body).and_then(|body| vault.seal_body(&event.event_id, &body))
-            {
-                Ok(body) => sealed::replace_body(&mut tx, event.id, &body).await.map(|()| done.bodies += 1)?,
+            match reseal(&config, &event) {
+                Ok(Some(body)) => sealed::replace_body(&mut tx, event.id, &body).await.map(|()| done.bodies += 1)?,
+                Ok(None) => {}
                 Err(_) => done.unreadable.push(format!("event {}", event.id)),
             }
         }
         tx.commit().await?;
     }
+}
+
+/// A body that is sealed whole needs no provider, so it stays readable after its own has left the configuration.
+fn reseal(config: &Config, event: &sealed::StoredBody) -> Result<Option<Vec<u8>>, VaultError> {
+    let (vault, event_id) = (&config.vault, event.event_id.as_str());
+    if event_id.starts_with(SEALED_EVENT) {
+        return vault.seal_body(event_id, &vault.open_body(event_id, &event.body)?).map(Some);
+    }
+    config.providers.get(&event.provider).map_or(Ok(None), |it| it.adapter.reseal(&event.event_id, &event.body))
 }

@@ -6,9 +6,12 @@ mod currency;
 mod example;
 mod history;
 mod invoices;
+mod methods;
 mod objects;
 mod payments;
 mod subscriptions;
+
+use std::borrow::Cow;
 
 use bytes::Bytes;
 use futures_util::future::{BoxFuture, ready};
@@ -25,10 +28,11 @@ use super::{
 use crate::{
     domain::{
         facts::{Fact, Outcome},
+        ids::ExternalId,
         time::Time,
     },
     setting::{Secret, Section},
-    vault::Vault,
+    vault::{Vault, VaultError},
 };
 
 pub const KIND: Kind = Kind {
@@ -72,6 +76,17 @@ impl Stripe {
         any_matches(values("v1=").map(|text| hex::decode(text).ok()), self.digests(timestamp, &request.body))?;
         self.tolerance.check_unix(timestamp, now)
     }
+
+    fn detached(&self, method: Ref) -> Result<Reading, Unreadable> {
+        match method.id {
+            Some(id) if methods::is_sealed(id.as_str().as_bytes()) => {
+                Err(Unreadable(format!("the payment method's id is encrypted, and {}", VaultError::WrongKeys)))
+            }
+            id => {
+                Ok(Reading::of(Fact::CardDeleted(id.map_or_else(Vec::new, |id| self.vault.fingerprints(id.as_str())))))
+            }
+        }
+    }
 }
 
 impl Provider for Stripe {
@@ -81,20 +96,28 @@ impl Provider for Stripe {
 
     fn identify(&self, request: &Request) -> Result<Vec<Identified>, Unreadable> {
         let envelope: Envelope = json::parse(&request.body)?;
-        Ok(vec![Identified::new(envelope.id, &envelope.event_type)])
+        // With no API key no card can be stored, and so there is no billing key to hide.
+        let sealed_body = match self.api.as_ref().map(|_| methods::seal(&self.vault, &envelope.id, &request.body)) {
+            Some(Cow::Owned(sealed)) => Some(sealed.into()),
+            _ => None,
+        };
+        Ok(vec![Identified { sealed_body, ..Identified::new(envelope.id, &envelope.event_type) }])
+    }
+
+    fn reseal(&self, event: &ExternalId, stored: &[u8]) -> Result<Option<Vec<u8>>, VaultError> {
+        methods::reseal(&self.vault, event, stored)
     }
 
     fn read(&self, event: &Stored) -> Result<Reading, Unreadable> {
-        let envelope: Envelope = json::parse(&event.body)?;
+        let body = methods::open(&self.vault, &event.event_id, &event.body);
+        let envelope: Envelope = json::parse(&body)?;
         if let Some(ignored) = self.mode.refuses(envelope.livemode) {
             return Ok(ignored);
         }
         if envelope.event_type == "payment_method.detached" {
-            let method = json::parse::<Event<Ref>>(&event.body)?.data.object.id;
-            let key = method.map(|id| self.vault.fingerprints(id.as_str()));
-            return Ok(Reading::of(Fact::CardDeleted(key.unwrap_or_default())));
+            return self.detached(json::parse::<Event<Ref>>(&body)?.data.object);
         }
-        Ok(match read(&envelope, event)? {
+        Ok(match read(&envelope, &body, event.received_at)? {
             Reading::Facts(facts)
                 if self.api.is_some() && facts.iter().any(|fact| api::can_add_to(fact, &envelope.event_type)) =>
             {
@@ -106,7 +129,8 @@ impl Provider for Stripe {
 
     fn look_up<'a>(&'a self, event: &'a Stored) -> BoxFuture<'a, Result<Reading, LookupError>> {
         Box::pin(async move {
-            let mut reading = read(&json::parse(&event.body)?, event)?;
+            let body = methods::open(&self.vault, &event.event_id, &event.body);
+            let mut reading = read(&json::parse(&body)?, &body, event.received_at)?;
             if let (Some(api), Reading::Facts(facts)) = (&self.api, &mut reading) {
                 for fact in facts {
                     if let Fact::Payment(payment) = fact {
@@ -143,16 +167,17 @@ impl Provider for Stripe {
     }
 }
 
-fn read(envelope: &Envelope, event: &Stored) -> Result<Reading, Unreadable> {
+fn read(envelope: &Envelope, body: &[u8], received_at: Time) -> Result<Reading, Unreadable> {
     use Outcome::*;
 
     fn with<T: DeserializeOwned, F: Into<Fact>>(
-        event: &Stored,
+        (body, received_at): (&[u8], Time),
         read: impl FnOnce(T, Time) -> Result<F, Unreadable>,
     ) -> Result<Reading, Unreadable> {
-        let Event { created, data } = json::parse::<Event<T>>(&event.body)?;
-        read(data.object, created.map_or(event.received_at, |time| time.0)).map(Reading::of)
+        let Event { created, data } = json::parse::<Event<T>>(body)?;
+        read(data.object, created.map_or(received_at, |time| time.0)).map(Reading::of)
     }
+    let event = (body, received_at);
     let invoice = |told| with(event, |object, at| invoices::invoice(object, told, at));
     let intent = |told| with(event, |object, at| payments::intent(object, told, at));
     let charge = |told| with(event, |object, at| payments::charge(object, told, at));

@@ -1,10 +1,10 @@
-//! Everything that is encrypted, a page at a time. Each page stays locked until its transaction ends.
+//! Everything that is encrypted, a page at a time.
 
 use uuid::Uuid;
 
 use crate::{
     domain::{
-        ids::CustomerId,
+        ids::{CustomerId, EventId, ExternalId, ProviderName},
         renewals::{CardId, Fingerprint},
     },
     store::Tx,
@@ -18,6 +18,7 @@ pub struct SealedKey {
     pub sealed: Vec<u8>,
 }
 
+/// The cards stay locked until the transaction ends.
 pub async fn keys_after(tx: &mut Tx, after: Option<CardId>) -> sqlx::Result<Vec<SealedKey>> {
     sqlx::query_as!(
         SealedKey,
@@ -42,27 +43,38 @@ pub async fn replace_key(tx: &mut Tx, id: CardId, (sealed, fingerprint): &(Vec<u
     Ok(())
 }
 
-pub struct SealedBody {
-    pub id: Uuid,
-    pub event_id: String,
+pub struct StoredBody {
+    pub id: EventId,
+    pub provider: ProviderName,
+    pub event_id: ExternalId,
     pub body: Vec<u8>,
 }
 
-/// The events whose id begins with `prefix` and sorts after `after`.
-pub async fn bodies_after(tx: &mut Tx, prefix: &str, after: &str) -> sqlx::Result<Vec<SealedBody>> {
+/// The events that are of one of these providers, or whose `event_id` begins with `prefix`.
+pub async fn bodies_after(
+    tx: &mut Tx,
+    prefix: &str,
+    providers: &[&ProviderName],
+    after: Option<EventId>,
+) -> sqlx::Result<Vec<StoredBody>> {
     sqlx::query_as!(
-        SealedBody,
-        r#"SELECT id, event_id, body AS "body!" FROM hookkeeper.webhook_events
-           WHERE event_id > $2 AND event_id < $1 || '~' AND body IS NOT NULL ORDER BY event_id LIMIT $3 FOR UPDATE"#,
+        StoredBody,
+        r#"SELECT id, provider AS "provider: _", event_id AS "event_id: _", body AS "body!" FROM hookkeeper.webhook_events
+           WHERE id > $3 AND body IS NOT NULL AND (starts_with(event_id, $1) OR provider || '' = ANY($2))
+           ORDER BY id LIMIT $4"#,
         prefix,
-        after,
+        providers as _,
+        after.map_or(Uuid::nil(), |id| id.0),
         PAGE,
     )
     .fetch_all(&mut **tx)
     .await
 }
 
-pub async fn replace_body(tx: &mut Tx, id: Uuid, body: &[u8]) -> sqlx::Result<()> {
-    sqlx::query!("UPDATE hookkeeper.webhook_events SET body = $2 WHERE id = $1", id, body).execute(&mut **tx).await?;
+/// A body that retention has removed meanwhile stays removed.
+pub async fn replace_body(tx: &mut Tx, id: EventId, body: &[u8]) -> sqlx::Result<()> {
+    sqlx::query!("UPDATE hookkeeper.webhook_events SET body = $2 WHERE id = $1 AND body IS NOT NULL", id as _, body)
+        .execute(&mut **tx)
+        .await?;
     Ok(())
 }

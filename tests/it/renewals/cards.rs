@@ -3,13 +3,11 @@
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use super::{Shop, on};
+use super::{NEW_KEY, Shop, on};
 use crate::support::{
     assert_has,
     bank::{Fault, billing_key},
 };
-
-const NEW_KEY: &str = "'bmV3LWtleS1uZXcta2V5LW5ldy1rZXktbmV3LWtleSE='";
 
 fn toss_card(auth_key: &str) -> Value {
     json!({"provider": "toss", "auth_key": auth_key, "customer_key": "cus_kim"})

@@ -1,8 +1,9 @@
 //! What is Stripe's own in charging.
 
-use serde_json::json;
+use reqwest::Method;
+use serde_json::{Value, json};
 
-use super::{Shop, on};
+use super::{NEW_KEY, Shop, on};
 use crate::support::{assert_has, bank::Fault, events, tool, until};
 
 #[tokio::test]
@@ -107,4 +108,54 @@ async fn a_deleted_customer_is_a_decline_and_another_accounts_key_is_not() {
 
     shop.bank.books().missing.insert("pm_kim".to_owned());
     assert_eq!(shop.subscribe("won").await.problem(), (502, "provider_refused"));
+}
+
+#[tokio::test]
+async fn a_stored_body_has_its_payment_methods_encrypted_and_nothing_else() {
+    let shop = Shop::open("stripe", "").await;
+    let error = json!({"code": "card_declined", "message": "Use another.\npm_kim was used with card_1MvoiELkdIwHu7ix"});
+    // An application's own id may look like a payment method's.
+    let intent = json!({
+        "id": "pi_9", "amount": 900, "currency": "usd", "customer": "cus_9", "metadata": {"customer_id": "pm_lee"},
+        "payment_method": "pm_kim", "last_payment_error": error, "status": "requires_payment_method",
+    });
+    shop.call(Method::PUT, "/v1/customers/pm_lee", json!({})).await;
+
+    let reply =
+        shop.apply("stripe", events::stripe("evt_1", "payment_intent.payment_failed", intent)).await.expect(200);
+
+    let event = shop.get(&format!("/v1/events/{}", reply["id"].as_str().unwrap())).await.expect(200);
+    let body = event["body"].as_str().unwrap();
+    assert_eq!((body.matches("sealed_").count(), body.contains("pm_"), body.contains("card_1")), (4, false, false));
+    let object = &body.parse::<Value>().unwrap()["data"]["object"];
+    assert_has(object, json!({"id": "pi_9", "last_payment_error": {"code": "card_declined"}}));
+    assert_has(&event, json!({"status": "processed", "customer": "pm_lee"}));
+}
+
+#[tokio::test]
+async fn reencrypting_covers_the_ids_in_bodies_and_those_from_before_the_vault() {
+    let mut shop = Shop::subscribed("stripe", "").await;
+    let old = shop.setup.config["vault"]["keys"][0].to_string();
+    let method = |event, what| events::stripe(event, what, json!({"id": "pm_kim"}));
+    let in_the_clear = "hookkeeper.webhook_events WHERE position('pm_kim' IN body) > 0";
+    shop.apply("stripe", method("evt_1", "payment_method.updated")).await.expect(200);
+    shop.gateway.reload("vault.keys = []").await;
+    shop.apply("stripe", method("evt_2", "payment_method.updated")).await.expect(200);
+    assert_eq!(shop.db.count(in_the_clear).await, 1);
+
+    shop.gateway.reload(&format!("vault.keys = [{NEW_KEY}, {old}]")).await;
+    let first = shop.cli(&["vault", "reencrypt"]).await;
+    shop.gateway.reload(&format!("vault.keys = [{NEW_KEY}]")).await;
+    let second = shop.cli(&["vault", "reencrypt"]).await;
+
+    for output in [first, second] {
+        let said = String::from_utf8_lossy(&output.stdout);
+        assert!(output.status.success() && said.contains("billing keys 1, webhook bodies 2"), "{output:?}");
+    }
+    shop.apply("stripe", method("evt_3", "payment_method.detached")).await.expect(200);
+    assert_eq!(shop.subscription().await["status"], "suspended");
+    assert_eq!(shop.db.count(in_the_clear).await, 0);
+
+    shop.gateway.reload(&format!("vault.keys = [{old}]")).await;
+    assert!(String::from_utf8_lossy(&shop.cli(&["vault", "reencrypt"]).await.stderr).contains("decrypts 3 more"));
 }
