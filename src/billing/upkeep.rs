@@ -6,6 +6,7 @@ use hookkeeper_jobs::{
     Priority, queue,
     types::{Apply, LookUp, Retry},
 };
+use sqlx::PgPool;
 
 use super::{books::Books, enqueue_apply, grouped, reading::PROVIDER_MISSING};
 use crate::{
@@ -75,9 +76,7 @@ pub async fn sweep(app: &App) -> sqlx::Result<()> {
     if stranded.is_empty() {
         return Ok(());
     }
-    queue::drop_those_in_hand::<Retry>(&app.pool, &mut stranded).await?;
-    queue::drop_those_in_hand::<Apply>(&app.pool, &mut stranded).await?;
-    queue::drop_those_in_hand::<LookUp>(&app.pool, &mut stranded).await?;
+    drop_events_in_hand(&app.pool, &mut stranded).await?;
     // Asking again leaves out those whose job finished in between.
     let events: Vec<_> = due().await?.into_iter().filter(|(_, id)| stranded.contains(&id.to_string())).collect();
     if !events.is_empty() {
@@ -87,4 +86,12 @@ pub async fn sweep(app: &App) -> sqlx::Result<()> {
         tx.commit().await?;
     }
     Ok(())
+}
+
+/// Removes the ids of the events that a job is about. The queues are read in the order in which work moves
+/// through them, so a job that moves on meanwhile is still seen.
+pub async fn drop_events_in_hand(pool: &PgPool, events: &mut HashSet<String>) -> sqlx::Result<()> {
+    queue::drop_those_in_hand::<Retry>(pool, events).await?;
+    queue::drop_those_in_hand::<Apply>(pool, events).await?;
+    queue::drop_those_in_hand::<LookUp>(pool, events).await
 }

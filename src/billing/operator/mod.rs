@@ -37,11 +37,12 @@ pub struct Tally {
 }
 
 impl Bulk {
-    fn tally(&self) -> Tally {
+    pub fn tally(&self) -> Tally {
         Tally { matched: 0, changed: 0, dry_run: self.dry_run }
     }
 
-    fn count(&self, tally: &mut Tally, matched: usize, changed: usize) {
+    /// Adds a chunk to the tally, and reports the progress.
+    pub fn count(&self, tally: &mut Tally, matched: usize, changed: usize) {
         tally.matched += matched as u64;
         tally.changed += changed as u64;
         self.progress.iter().for_each(|progress| progress.0(tally.matched));

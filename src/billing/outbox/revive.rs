@@ -28,7 +28,7 @@ use crate::{
 const CHUNK: i64 = 500;
 
 /// Puts failed deliveries back in their lanes, and returns how many. `by` names the operator who asked.
-pub async fn requeue(app: &App, endpoint: &EndpointName, ids: &[DeliveryId], by: Option<&str>) -> sqlx::Result<u64> {
+pub async fn requeue(app: &App, endpoint: &EndpointName, ids: &[DeliveryId], by: Option<&str>) -> sqlx::Result<usize> {
     let mut tx = store::begin(&app.pool).await?;
     endpoints::lock(&mut tx, endpoint).await?;
     let revived = deliveries::revive(&mut tx, ids).await?;
@@ -43,17 +43,16 @@ pub async fn requeue_all(
     by: &str,
     bulk: &Bulk,
 ) -> sqlx::Result<Tally> {
-    let (mut tally, mut after) = (Tally { matched: 0, changed: 0, dry_run: bulk.dry_run }, DeliveryId(Uuid::nil()));
+    let (mut tally, mut after) = (bulk.tally(), DeliveryId(Uuid::nil()));
     loop {
         let failed = search::failed(&mut store::begin_read(&app.pool).await?, scope, filter, after, CHUNK).await?;
         let Some(last) = failed.last() else { return Ok(tally) };
         after = last.id;
-        tally.matched += failed.len() as u64;
+        let (matched, mut changed) = (failed.len(), 0);
         for (endpoint, ids) in grouped(failed.into_iter().map(|delivery| (delivery.endpoint, delivery.id))) {
-            tally.changed +=
-                if bulk.dry_run { ids.len() as u64 } else { requeue(app, &endpoint, &ids, Some(by)).await? };
+            changed += if bulk.dry_run { ids.len() } else { requeue(app, &endpoint, &ids, Some(by)).await? };
         }
-        bulk.progress.iter().for_each(|progress| progress.0(tally.matched));
+        bulk.count(&mut tally, matched, changed);
     }
 }
 
@@ -75,14 +74,14 @@ pub async fn replay(
         let mut tx = store::begin(&app.pool).await?;
         endpoints::lock(&mut tx, endpoint).await?;
         let revived = deliveries::replay(&mut tx, endpoint, first..extent.end.min(first + CHUNK), times).await?;
-        changed += hand_over(tx, endpoint, &revived, Some(by)).await?;
+        changed += hand_over(tx, endpoint, &revived, Some(by)).await? as u64;
         bulk.progress.iter().for_each(|progress| progress.0(changed));
     }
     Ok(Tally { matched, changed, dry_run: false })
 }
 
 /// An operator's word also starts the count of attempts anew, and ends the endpoint's pause.
-async fn hand_over(mut tx: Tx, endpoint: &EndpointName, revived: &[Revived], by: Option<&str>) -> sqlx::Result<u64> {
+async fn hand_over(mut tx: Tx, endpoint: &EndpointName, revived: &[Revived], by: Option<&str>) -> sqlx::Result<usize> {
     if let Some(by) = by.filter(|_| !revived.is_empty()) {
         let how = Resolution::Requeued { by: by.to_owned() };
         failures::resolve(&mut tx, Deliver::TYPE, &column(revived, |it| it.id.to_string()), &how).await?;
@@ -91,5 +90,5 @@ async fn hand_over(mut tx: Tx, endpoint: &EndpointName, revived: &[Revived], by:
     deliveries::promote(&mut tx, endpoint, &column(revived, |it| it.lane)).await?;
     endpoints::wake(&mut tx).await?;
     tx.commit().await?;
-    Ok(revived.len() as u64)
+    Ok(revived.len())
 }

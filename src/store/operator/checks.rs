@@ -2,7 +2,7 @@
 //!
 //! Each is one statement, so it sees one moment of a running gateway, and its rows are streamed.
 
-use futures_util::stream::BoxStream;
+use futures_util::{StreamExt, TryStreamExt, stream::BoxStream};
 use sqlx::PgPool;
 
 /// A row that breaks a promise.
@@ -24,49 +24,55 @@ pub fn lost_bodies(pool: &PgPool) -> Findings<'_> {
     .fetch(pool)
 }
 
+/// A row, and the row that it refers to in vain.
+struct Dangling {
+    subject: String,
+    missing: String,
+}
+
+impl From<Dangling> for Finding {
+    fn from(Dangling { subject, missing }: Dangling) -> Self {
+        Self { subject, problem: format!("refers to {missing}, which does not exist") }
+    }
+}
+
 pub fn dangling_events(pool: &PgPool) -> Findings<'_> {
-    sqlx::query_as!(
-        Finding,
-        r#"SELECT 'event ' || id AS "subject!", format('refers to %s, which does not exist', missing) AS "problem!"
-           FROM (
-               SELECT id, 'payment ' || payment_id AS missing FROM hookkeeper.webhook_events
-               WHERE payment_id IS NOT NULL AND NOT EXISTS (SELECT FROM hookkeeper.payments WHERE id = payment_id)
-               UNION ALL
-               SELECT id, 'customer ' || customer_id FROM hookkeeper.webhook_events
-               WHERE customer_id IS NOT NULL AND NOT EXISTS (SELECT FROM hookkeeper.customers WHERE id = customer_id)
-               UNION ALL
-               SELECT id, 'subscription ' || subscription_id FROM hookkeeper.webhook_events
-               WHERE subscription_id IS NOT NULL AND NOT EXISTS (SELECT FROM hookkeeper.subscriptions WHERE id = subscription_id)
-           ) AS dangling"#
-    )
-    .fetch(pool)
+    let rows = sqlx::query_as!(
+        Dangling,
+        r#"SELECT 'event ' || id AS "subject!", 'payment ' || payment_id AS "missing!" FROM hookkeeper.webhook_events
+           WHERE payment_id IS NOT NULL AND NOT EXISTS (SELECT FROM hookkeeper.payments WHERE id = payment_id)
+           UNION ALL
+           SELECT 'event ' || id, 'customer ' || customer_id FROM hookkeeper.webhook_events
+           WHERE customer_id IS NOT NULL AND NOT EXISTS (SELECT FROM hookkeeper.customers WHERE id = customer_id)
+           UNION ALL
+           SELECT 'event ' || id, 'subscription ' || subscription_id FROM hookkeeper.webhook_events
+           WHERE subscription_id IS NOT NULL AND NOT EXISTS (SELECT FROM hookkeeper.subscriptions WHERE id = subscription_id)"#
+    );
+    rows.fetch(pool).map_ok(Finding::from).boxed()
 }
 
 pub fn dangling_ledger_rows(pool: &PgPool) -> Findings<'_> {
-    sqlx::query_as!(
-        Finding,
-        r#"SELECT subject AS "subject!", format('refers to %s, which does not exist', missing) AS "problem!"
-           FROM (
-               SELECT 'payment ' || id AS subject, 'customer ' || customer_id AS missing FROM hookkeeper.payments
-               WHERE customer_id IS NOT NULL AND NOT EXISTS (SELECT FROM hookkeeper.customers WHERE id = customer_id)
-               UNION ALL
-               SELECT 'payment ' || id, 'subscription ' || subscription_id FROM hookkeeper.payments
-               WHERE subscription_id IS NOT NULL AND NOT EXISTS (SELECT FROM hookkeeper.subscriptions WHERE id = subscription_id)
-               UNION ALL
-               SELECT 'alias ' || alias, 'payment ' || payment_id FROM hookkeeper.payment_aliases
-               WHERE NOT EXISTS (SELECT FROM hookkeeper.payments WHERE id = payment_id)
-               UNION ALL
-               SELECT 'grant ' || reference, 'payment ' || payment_id FROM hookkeeper.grants
-               WHERE payment_id IS NOT NULL AND NOT EXISTS (SELECT FROM hookkeeper.payments WHERE id = payment_id)
-               UNION ALL
-               SELECT 'grant ' || reference, 'subscription ' || subscription_id FROM hookkeeper.grants
-               WHERE NOT EXISTS (SELECT FROM hookkeeper.subscriptions WHERE id = subscription_id)
-               UNION ALL
-               SELECT 'change of status ' || id, 'subscription ' || subscription_id FROM hookkeeper.subscription_changes
-               WHERE NOT EXISTS (SELECT FROM hookkeeper.subscriptions WHERE id = subscription_id)
-           ) AS dangling"#
-    )
-    .fetch(pool)
+    let rows = sqlx::query_as!(
+        Dangling,
+        r#"SELECT 'payment ' || id AS "subject!", 'customer ' || customer_id AS "missing!" FROM hookkeeper.payments
+           WHERE customer_id IS NOT NULL AND NOT EXISTS (SELECT FROM hookkeeper.customers WHERE id = customer_id)
+           UNION ALL
+           SELECT 'payment ' || id, 'subscription ' || subscription_id FROM hookkeeper.payments
+           WHERE subscription_id IS NOT NULL AND NOT EXISTS (SELECT FROM hookkeeper.subscriptions WHERE id = subscription_id)
+           UNION ALL
+           SELECT 'alias ' || alias, 'payment ' || payment_id FROM hookkeeper.payment_aliases
+           WHERE NOT EXISTS (SELECT FROM hookkeeper.payments WHERE id = payment_id)
+           UNION ALL
+           SELECT 'grant ' || reference, 'payment ' || payment_id FROM hookkeeper.grants
+           WHERE payment_id IS NOT NULL AND NOT EXISTS (SELECT FROM hookkeeper.payments WHERE id = payment_id)
+           UNION ALL
+           SELECT 'grant ' || reference, 'subscription ' || subscription_id FROM hookkeeper.grants
+           WHERE NOT EXISTS (SELECT FROM hookkeeper.subscriptions WHERE id = subscription_id)
+           UNION ALL
+           SELECT 'change of status ' || id, 'subscription ' || subscription_id FROM hookkeeper.subscription_changes
+           WHERE NOT EXISTS (SELECT FROM hookkeeper.subscriptions WHERE id = subscription_id)"#
+    );
+    rows.fetch(pool).map_ok(Finding::from).boxed()
 }
 
 pub fn payments_known_twice(pool: &PgPool) -> Findings<'_> {

@@ -184,7 +184,7 @@ impl Gateway {
     /// Posts bytes to `/webhooks/{path}`.
     pub async fn post(&self, path: &str, headers: sign::Headers, body: impl Into<Vec<u8>>) -> Reply {
         let request = self.client.post(format!("{}/webhooks/{path}", self.public)).body(body.into());
-        send(headers.into_iter().fold(request, |request, (name, value)| request.header(name, value))).await
+        send(sign::with_headers(request, headers)).await
     }
 
     /// Signs and posts an event, without waiting for its outcome.

@@ -2,11 +2,16 @@
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 use hmac::{Hmac, KeyInit, Mac};
+use reqwest::RequestBuilder;
 
 /// The secret of every provider in the base configuration.
 pub const SECRET: &str = "whsec_dGVzdC1zZWNyZXQtb2YtdGhpcnR5LXR3by1ieXRlcyE=";
 
 pub type Headers = Vec<(&'static str, String)>;
+
+pub fn with_headers(request: RequestBuilder, headers: Headers) -> RequestBuilder {
+    headers.into_iter().fold(request, |request, (name, value)| request.header(name, value))
+}
 
 pub fn now() -> i64 {
     chrono::Utc::now().timestamp()

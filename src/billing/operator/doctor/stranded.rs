@@ -3,13 +3,10 @@
 use std::collections::HashSet;
 
 use futures_util::{StreamExt, TryStreamExt, stream};
-use hookkeeper_jobs::{
-    queue::drop_those_in_hand,
-    types::{Apply, LookUp, Retry},
-};
 use sqlx::PgPool;
 
 use crate::{
+    billing::upkeep::drop_events_in_hand,
     domain::ids::EventId,
     store::operator::{
         checks::{Finding, Findings},
@@ -27,15 +24,12 @@ pub fn events(pool: &PgPool) -> Findings<'_> {
 
 /// The stranded events of one page, and where the next page begins.
 ///
-/// The queues are read in the order in which work moves through them, and the events again afterwards,
-/// so one whose job moved on or finished meanwhile is not taken for stranded.
+/// The events are read again after the queues, so one whose job finished meanwhile is not taken for stranded.
 async fn page(pool: &PgPool, after: EventId) -> sqlx::Result<Option<(Vec<EventId>, EventId)>> {
     let due = events_due(pool, after, PAGE).await?;
     let Some(&(last, _)) = due.last() else { return Ok(None) };
     let mut jobless: HashSet<_> = due.iter().map(|(id, _)| id.to_string()).collect();
-    drop_those_in_hand::<Retry>(pool, &mut jobless).await?;
-    drop_those_in_hand::<Apply>(pool, &mut jobless).await?;
-    drop_those_in_hand::<LookUp>(pool, &mut jobless).await?;
+    drop_events_in_hand(pool, &mut jobless).await?;
     let mut stranded = if jobless.is_empty() { Vec::new() } else { events_due(pool, after, PAGE).await? };
     stranded.retain(|event| due.binary_search(event).is_ok() && jobless.contains(&event.0.to_string()));
     Ok(Some((stranded.into_iter().map(|(id, _)| id).collect(), last)))

@@ -72,9 +72,8 @@ impl Sender {
             let try_once = async || {
                 let address = &self.addresses[self.tries.replace(self.tries.get() + 1) % self.addresses.len()];
                 let request = self.client.post(format!("{address}/webhooks/{provider}")).body(body.clone());
-                let headers = sign::for_provider(provider, body.as_bytes()).into_iter();
-                let response =
-                    headers.fold(request, |request, (name, value)| request.header(name, value)).send().await.ok()?;
+                let headers = sign::for_provider(provider, body.as_bytes());
+                let response = sign::with_headers(request, headers).send().await.ok()?;
                 assert!([200, 503].contains(&response.status().as_u16()), "{response:?}");
                 response.error_for_status().ok()?.bytes().await.ok()
             };
