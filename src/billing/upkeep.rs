@@ -68,8 +68,13 @@ pub async fn set_sandbox_clock(app: &App, now: Time) -> sqlx::Result<()> {
     super::renewals::start_due(app).await
 }
 
-/// Enqueues the unfinished events that no job is about. It finds none unless a job row was lost.
+/// Takes up the unfinished events and deliveries that no job is about. It finds none unless a job row was lost.
 pub async fn sweep(app: &App) -> sqlx::Result<()> {
+    sweep_events(app).await?;
+    super::outbox::revive::sweep(app).await
+}
+
+async fn sweep_events(app: &App) -> sqlx::Result<()> {
     const MOST: i64 = 20_000;
     let due = async || store::events::due(&mut store::begin_read(&app.pool).await?, MOST).await;
     let mut stranded: HashSet<_> = due().await?.iter().map(|(_, id)| id.to_string()).collect();

@@ -1,8 +1,13 @@
-//! Sending again: a retry that has fallen due, a requeue, and the replay of a time range.
+//! Sending again: a retry that has fallen due or lost its job, a requeue, and the replay of a time range.
 
-use std::ops::Range;
+use std::{collections::HashSet, ops::Range};
 
-use hookkeeper_jobs::{Job, dead_letters::Resolution, failures, types::outbox::Deliver};
+use hookkeeper_jobs::{
+    Job,
+    dead_letters::Resolution,
+    failures, queue,
+    types::{Retry, outbox::Deliver},
+};
 use uuid::Uuid;
 
 use crate::{
@@ -33,6 +38,25 @@ pub async fn requeue(app: &App, endpoint: &EndpointName, ids: &[DeliveryId], by:
     endpoints::lock(&mut tx, endpoint).await?;
     let revived = deliveries::revive(&mut tx, ids).await?;
     hand_over(tx, endpoint, &revived, by).await
+}
+
+/// Requeues the deliveries whose retry is due and has no job. Each would hold back its lane for good.
+pub async fn sweep(app: &App) -> sqlx::Result<()> {
+    let overdue = deliveries::overdue(&mut store::begin_read(&app.pool).await?, CHUNK).await?;
+    if overdue.is_empty() {
+        return Ok(());
+    }
+    let mut jobless: HashSet<_> = overdue.iter().map(|(_, id)| id.to_string()).collect();
+    queue::drop_those_in_hand::<Retry>(&app.pool, &mut jobless).await?;
+    queue::drop_those_in_hand::<Deliver>(&app.pool, &mut jobless).await?;
+    // Asking again leaves out those whose job finished in between.
+    let mut stranded = deliveries::overdue(&mut store::begin_read(&app.pool).await?, CHUNK).await?;
+    stranded.retain(|(_, id)| jobless.contains(&id.to_string()));
+    for (endpoint, ids) in grouped(stranded) {
+        let count = requeue(app, &endpoint, &ids, None).await?;
+        tracing::warn!(%endpoint, count, "found deliveries whose retry had no job, and requeued them");
+    }
+    Ok(())
 }
 
 /// Requeues the failed deliveries that match, oldest first, so that each aggregate keeps its order.

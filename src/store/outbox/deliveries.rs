@@ -153,6 +153,21 @@ pub async fn record(tx: &mut Tx, attempts: &[(DeliveryId, DeliveryStatus, &Attem
     Ok(())
 }
 
+/// The oldest retrying deliveries that should have a job now: not waiting out a backoff, nor for an operator.
+pub async fn overdue(tx: &mut Tx, limit: i64) -> sqlx::Result<Vec<(EndpointName, DeliveryId)>> {
+    let rows = sqlx::query!(
+        r#"SELECT endpoint AS "endpoint: EndpointName", id AS "id: DeliveryId" FROM hookkeeper.deliveries AS delivery
+           WHERE status = 'retrying'
+             AND NOT EXISTS (SELECT FROM hookkeeper.job_retries WHERE subject = delivery.id::text AND next_try_at > now())
+             AND NOT EXISTS (SELECT FROM hookkeeper.dead_letters WHERE subject = delivery.id::text AND resolved_at IS NULL)
+           ORDER BY id LIMIT $1"#,
+        limit,
+    )
+    .fetch_all(&mut **tx)
+    .await?;
+    Ok(rows.into_iter().map(|row| (row.endpoint, row.id)).collect())
+}
+
 /// A delivery that is back in its lane, which then needs [`promote`].
 pub struct Revived {
     pub id: DeliveryId,

@@ -56,6 +56,28 @@ async fn later_events_go_on_once_one_is_dead_and_its_letter_revives_it() {
 }
 
 #[tokio::test]
+async fn the_sweep_finds_a_due_retry_that_lost_its_job_and_leaves_one_that_is_not_due() {
+    let (gateway, app) = start("retry.schedule = ['1h']").await;
+    app.answer(|_| Answer::Status(500));
+    for bot in ["a", "a", "b"] {
+        publish(&gateway, bot).await;
+    }
+    deliveries(&gateway, "status=retrying", 2).await;
+    let due = deliveries(&gateway, "status=retrying&aggregate_id=a", 1).await;
+    app.answer(|_| OK);
+    let lose_jobs = format!(
+        "DELETE FROM apalis.jobs WHERE job_type = 'hookkeeper.retry';
+         UPDATE hookkeeper.job_retries SET next_try_at = now() WHERE subject = '{}';
+         UPDATE hookkeeper.job_schedules SET due_at = now() WHERE name = 'sweep'",
+        text(&due[0]["id"]),
+    );
+    gateway.db.execute(&lose_jobs).await;
+
+    assert_eq!(labels(&app.wait_for(2).await), ["a1", "a2"]);
+    assert_has(&gateway.list("deliveries?aggregate_id=b").await, json!([{"status": "retrying", "attempts": 1}]));
+}
+
+#[tokio::test]
 async fn each_kind_of_failure_is_named_and_bounded() {
     let elsewhere = Receiver::start().await;
     let (gateway, app) = start(&format!("{ONE_ATTEMPT}\ndelivery.timeout = '3s'")).await;
