@@ -62,18 +62,25 @@ pub(super) async fn find(app: &App, caller: &Caller, id: EventId) -> Result<Even
     found.ok_or_else(|| Problem::not_found("event", id))
 }
 
+/// Without the body, the attempts and the effects, which an action does not need.
+async fn find_bare(app: &App, caller: &Caller, id: &Id) -> Result<Event, Problem> {
+    let found = events::get(&mut begin_read(&app.pool).await?, caller.scope(), id.parse("event")?).await?;
+    found.ok_or_else(|| id.not_found("event"))
+}
+
 /// Try a failed or ignored event again
 ///
 /// One that is processed, or already waits for a worker, is left as it is.
 #[utoipa::path(post, path = "/v1/events/{id}/requeue", tag = "events", params(("id" = String, Path)), responses((status = 200, body = EventDetail)))]
 async fn requeue_event(State(app): State<App>, caller: Caller, id: Id) -> Result<Json<EventDetail>, Problem> {
-    let EventDetail { event, body, body_base64, .. } = find(&app, &caller, id.parse("event")?).await?;
-    if event.status == EventStatus::Ignored && body.or(body_base64).is_none() {
-        return Err(Problem::new(StatusCode::CONFLICT, "body_removed", "the body is older than the retention period"));
-    }
+    let event = find_bare(&app, &caller, &id).await?;
     let how = Requeue { by: &caller.name, priority: Priority::Normal, ignored_too: true };
     operator::events::requeue(&app, &event.service, &[event.id], &how).await?;
-    get_event(State(app), caller, id).await
+    let now = find(&app, &caller, event.id).await?;
+    if now.event.status == EventStatus::Ignored && now.body.is_none() && now.body_base64.is_none() {
+        return Err(Problem::new(StatusCode::CONFLICT, "body_removed", "the body is older than the retention period"));
+    }
+    Ok(Json(now))
 }
 
 /// Requeue the failed events that match a filter
@@ -98,7 +105,7 @@ async fn discard_event(
     id: Id,
     Body(reason): Body<Reason>,
 ) -> Result<Json<EventDetail>, Problem> {
-    let event = find(&app, &caller, id.parse("event")?).await?.event;
+    let event = find_bare(&app, &caller, &id).await?;
     operator::events::discard(&app, &event.service, &[event.id], &caller.name, &reason.or_unstated()).await?;
     let now = find(&app, &caller, event.id).await?;
     if now.event.status == EventStatus::Processed {

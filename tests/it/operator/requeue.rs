@@ -109,6 +109,15 @@ async fn a_discarded_event_returns_only_when_it_is_asked_for() {
 }
 
 #[tokio::test]
+async fn an_ignored_event_that_has_lost_its_body_is_not_requeued() {
+    let gateway = Gateway::start("").await;
+    let event = stored(&gateway, paid(1).with(json!({"event_type": "something.else"}))).await;
+    gateway.db.execute("UPDATE hookkeeper.webhook_events SET body = NULL").await;
+    assert_eq!(post(&gateway, &format!("{event}/requeue"), json!({})).await.problem(), (409, "body_removed"));
+    assert_eq!(gateway.event("evt_1").await["status"], "ignored");
+}
+
+#[tokio::test]
 async fn an_accepted_amount_grants_once() {
     let gateway = Gateway::start("").await.with_customer().await;
     let event = stored(&gateway, underpaid(1)).await;
