@@ -4,7 +4,7 @@ use axum::{
     Json, RequestPartsExt,
     body::to_bytes,
     extract::{MatchedPath, RawPathParams, Request, State},
-    http::{Method, StatusCode},
+    http::Method,
     middleware::Next,
     response::Response,
 };
@@ -113,7 +113,7 @@ pub async fn record(
         }
         Response::from_parts(head, body.into())
     });
-    finished.await.map_err(|_| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, "internal_error", "the request failed"))
+    Ok(finished.await?)
 }
 
 /// The words of the route, and a verb if it has none: `events.requeue`, `subscriptions.create`, `customers.put`.

@@ -1,14 +1,11 @@
 //! The bodies of an operator's actions: a filter for work in bulk, and a reason.
 
-use axum::{
-    extract::{FromRequest, Request},
-    http::StatusCode,
-};
+use axum::extract::{FromRequest, Request};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
-use super::extract::Body;
+use super::extract::{Body, invalid_body};
 use crate::{
     app::App,
     billing::operator::{Bulk, Progress},
@@ -54,8 +51,7 @@ impl<F: DeserializeOwned> FromRequest<App> for Selection<F> {
 }
 
 fn read<T: DeserializeOwned>(fields: Map<String, Value>) -> Result<T, Problem> {
-    serde_path_to_error::deserialize(Value::Object(fields))
-        .map_err(|error| Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "body_invalid", error))
+    serde_path_to_error::deserialize(Value::Object(fields)).map_err(invalid_body)
 }
 
 #[derive(Serialize, Deserialize, ToSchema)]

@@ -1,9 +1,9 @@
 //! Reading requests, with problems that name the parameter or the field.
 
-use std::str::FromStr;
+use std::{fmt::Display, str::FromStr};
 
 use axum::{
-    extract::{FromRequest, FromRequestParts, Path, Request},
+    extract::{FromRequest, FromRequestParts, Path, Request, rejection::PathRejection},
     http::{StatusCode, request::Parts},
 };
 use serde::de::DeserializeOwned;
@@ -34,9 +34,14 @@ impl<S: Send + Sync> FromRequestParts<S> for Id {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Problem> {
-        let path = Path::from_request_parts(parts, state).await;
-        path.map(|Path(id)| Self(id))
-            .map_err(|error| Problem::new(StatusCode::BAD_REQUEST, "path_invalid", error.body_text()))
+        let Path(id) = Path::<String>::from_request_parts(parts, state).await?;
+        Ok(Self(id))
+    }
+}
+
+impl From<PathRejection> for Problem {
+    fn from(error: PathRejection) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, "path_invalid", error.body_text())
     }
 }
 
@@ -71,8 +76,12 @@ impl<T: DeserializeOwned> FromRequest<App> for Body<T> {
     async fn from_request(request: Request, app: &App) -> Result<Self, Problem> {
         let bytes = read_body(app, request.into_body()).await?;
         let parsed = providers::json::parse(if bytes.trim_ascii().is_empty() { b"{}" } else { &bytes });
-        parsed.map(Self).map_err(|error| Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "body_invalid", error))
+        parsed.map(Self).map_err(invalid_body)
     }
+}
+
+pub fn invalid_body(detail: impl Display) -> Problem {
+    Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "body_invalid", detail)
 }
 
 pub async fn read_body(app: &App, body: axum::body::Body) -> Result<bytes::Bytes, Problem> {

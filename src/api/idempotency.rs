@@ -49,7 +49,7 @@ pub async fn honour(State(app): State<App>, caller: Caller, request: Request, ne
         noted.unwrap_or_else(|error| tracing::error!(%error, "cannot note the end of an idempotent request"));
         Response::from_parts(head, reply.into())
     });
-    first.await.map_err(|_| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, "internal_error", "the request failed"))
+    Ok(first.await?)
 }
 
 fn replay(earlier: Earlier, fingerprint: &[u8]) -> Result<Response, Problem> {

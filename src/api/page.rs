@@ -12,7 +12,7 @@ use uuid::Uuid;
 use super::extract::read_query;
 use crate::{http::Problem, store::search::Window};
 
-const MAX_LIMIT: u32 = 1000;
+const MAX_LIMIT: usize = 1000;
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -52,13 +52,14 @@ impl<S: Sync> FromRequestParts<S> for Paging {
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Problem> {
         let paging: Self = read_query(parts, |_| true)?;
-        if !(1..=MAX_LIMIT).contains(&paging.limit()) {
-            return Err(Problem::new(
-                StatusCode::BAD_REQUEST,
-                "parameter_invalid",
-                format!("limit: must be from 1 to {MAX_LIMIT}"),
-            ));
-        }
+        check_limit(paging.limit() as usize)?;
         Ok(paging)
     }
+}
+
+pub fn check_limit(limit: usize) -> Result<(), Problem> {
+    if (1..=MAX_LIMIT).contains(&limit) {
+        return Ok(());
+    }
+    Err(Problem::new(StatusCode::BAD_REQUEST, "parameter_invalid", format!("limit: must be from 1 to {MAX_LIMIT}")))
 }

@@ -36,6 +36,10 @@ impl Problem {
             format!("there is no {} {id}", thing.replace('_', " ")),
         )
     }
+
+    fn internal() -> Self {
+        Self::new(StatusCode::INTERNAL_SERVER_ERROR, "internal_error", "the request failed; the gateway's log says why")
+    }
 }
 
 impl From<sqlx::Error> for Problem {
@@ -48,12 +52,15 @@ impl From<sqlx::Error> for Problem {
                 "the database is away or busy; try again",
             )
         } else {
-            Self::new(
-                StatusCode::INTERNAL_SERVER_ERROR,
-                "internal_error",
-                "the request failed; the gateway's log says why",
-            )
+            Self::internal()
         }
+    }
+}
+
+impl From<tokio::task::JoinError> for Problem {
+    fn from(error: tokio::task::JoinError) -> Self {
+        tracing::error!(%error, "a request's task did not finish");
+        Self::internal()
     }
 }
 

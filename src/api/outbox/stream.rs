@@ -14,6 +14,7 @@ use crate::{
     api::{
         auth::Caller,
         extract::{Body, read_query},
+        page::check_limit,
     },
     app::App,
     billing::outbox::stream::{self, PublishError, PullError},
@@ -57,9 +58,8 @@ struct OutboxPage {
 #[utoipa::path(get, path = "/v1/outbox", tag = "outbox", params(Pull), responses((status = 200, body = OutboxPage)))]
 async fn pull_events(State(app): State<App>, caller: Caller, request: Request) -> Result<Json<OutboxPage>, Problem> {
     let query: Pull = read_query(&request.into_parts().0, |key| key != "service")?;
-    let limit = Some(query.limit.unwrap_or(100)).filter(|limit| (1..=1000).contains(limit));
-    let limit = limit
-        .ok_or_else(|| Problem::new(StatusCode::BAD_REQUEST, "parameter_invalid", "limit: must be from 1 to 1000"))?;
+    let limit = query.limit.unwrap_or(100);
+    check_limit(limit)?;
     let cursor = query.cursor.map(|cursor| cursor.try_into().unwrap_or(i64::MAX));
     let pulled = stream::pull(&app, caller.scope(), cursor, limit, query.provider_events == Some(true)).await;
     let pulled = pulled.map_err(|error| match error {

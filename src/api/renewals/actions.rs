@@ -10,11 +10,11 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::{RequestKey, admit, invalid, key_of, read_back, to_the_end};
+use super::{RequestKey, admit, key_of, read_back, to_the_end};
 use crate::{
     api::{
         auth::Caller,
-        extract::{Body, Id},
+        extract::{Body, Id, invalid_body},
     },
     app::App,
     billing::renewals,
@@ -126,7 +126,7 @@ async fn pay(target: Target, Body(input): Body<CardChoice>) -> Reply {
 /// Charge another of the customer's cards from now on
 #[utoipa::path(post, path = "/v1/subscriptions/{id}/change-card", tag = "subscriptions", params(("id" = String, Path)), request_body = CardChoice, responses((status = 200, body = Subscription)))]
 async fn change_card(target: Target, Body(input): Body<CardChoice>) -> Reply {
-    target.act(Action::ChangeCard(card_named(input.card.ok_or_else(|| invalid("`card` is missing"))?)?)).await
+    target.act(Action::ChangeCard(card_named(input.card.ok_or_else(|| invalid_body("`card` is missing"))?)?)).await
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -139,7 +139,7 @@ struct Days {
 #[utoipa::path(post, path = "/v1/subscriptions/{id}/add-days", tag = "subscriptions", params(("id" = String, Path)), request_body = Days, responses((status = 200, body = Subscription)))]
 async fn add_days(target: Target, Body(Days { days }): Body<Days>) -> Reply {
     if !(1..=MOST_DAYS).contains(&days) {
-        return Err(invalid(&format!("`days` must be from 1 to {MOST_DAYS}")));
+        return Err(invalid_body(format!("`days` must be from 1 to {MOST_DAYS}")));
     }
     target.act(Action::AddDays(days)).await
 }
@@ -182,7 +182,7 @@ struct Hold {
 async fn suspend(target: Target, Body(input): Body<Hold>) -> Reply {
     let reason = input.reason.trim().to_owned();
     if !(1..=LONGEST_REASON).contains(&reason.chars().count()) {
-        return Err(invalid(&format!("`reason` must have 1 to {LONGEST_REASON} characters")));
+        return Err(invalid_body(format!("`reason` must have 1 to {LONGEST_REASON} characters")));
     }
     target.act(Action::Suspend { reason }).await
 }

@@ -61,9 +61,7 @@ impl<S: Send + Sync> FromRequestParts<S> for CardPath {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Problem> {
-        let path = Path::<(String, String)>::from_request_parts(parts, state).await;
-        let Path((id, card)) =
-            path.map_err(|error| Problem::new(StatusCode::BAD_REQUEST, "path_invalid", error.body_text()))?;
+        let Path((id, card)) = Path::<(String, String)>::from_request_parts(parts, state).await?;
         Ok(Self {
             id: id.parse().map_err(|_| Problem::not_found("customer", id))?,
             card: card.parse().map_err(|_| Problem::not_found("card", card))?,

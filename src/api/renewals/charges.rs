@@ -5,11 +5,11 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::{RequestKey, actions::card_named, admit, invalid, key_of, read_back, to_the_end};
+use super::{RequestKey, actions::card_named, admit, key_of, read_back, to_the_end};
 use crate::{
     api::{
         auth::Caller,
-        extract::{Body, Filters},
+        extract::{Body, Filters, invalid_body},
         page::{Page, Paging},
     },
     app::App,
@@ -110,7 +110,7 @@ async fn create_payment(
     Body(input): Body<PaymentInput>,
 ) -> Result<(StatusCode, Json<Payment>), Problem> {
     if input.amount == Amount::ZERO {
-        return Err(invalid("`amount` must be more than 0"));
+        return Err(invalid_body("`amount` must be more than 0"));
     }
     let (service, worker, key) = (caller.service(), app.clone(), key_of(key));
     admit(&app, &service, input.customer.as_str())?;

@@ -48,8 +48,7 @@ fn admit(app: &App, service: &ServiceName, customer: &str) -> Result<(), Problem
 async fn to_the_end<T: Send + 'static>(
     work: impl Future<Output = Result<T, Error>> + Send + 'static,
 ) -> Result<T, Problem> {
-    let failed = |_| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, "internal_error", "the request failed");
-    Ok(tokio::spawn(work).await.map_err(failed)??)
+    Ok(tokio::spawn(work).await??)
 }
 
 /// Reads the row to answer with. Once a card has been charged, no failure may invite a second charge.
@@ -58,8 +57,4 @@ async fn read_back<T>(paid: Option<AttemptId>, read: impl Future<Output = Result
         Some(attempt) => Problem::from(Error::Unresolved(attempt.order_id())),
         None => problem,
     })
-}
-
-fn invalid(detail: &str) -> Problem {
-    Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "body_invalid", detail)
 }
