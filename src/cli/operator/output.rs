@@ -19,7 +19,7 @@ pub fn page(page: &Value, columns: &[&str]) {
 
 pub fn table(rows: &[Value], columns: &[&str]) {
     let mut table = Table::new();
-    table.load_preset(NOTHING).set_header(columns.iter().map(|name| name.replace('_', " ").to_uppercase()));
+    table.load_preset(NOTHING).set_header(columns.iter().map(|name| heading(name)));
     for row in rows {
         table.add_row(columns.iter().map(|name| shortened(cell(row, name))));
     }
@@ -32,34 +32,40 @@ pub fn record(row: &Value) {
     print_fields(row, "");
 }
 
-fn print_fields(row: &Value, path: &str) {
+fn print_fields(row: &Value, title: &str) {
     let fields = || row.as_object().into_iter().flatten();
-    let is_plain = |name: &str, value: &Value| name != "body" && !value.is_object() && !value[0].is_object();
+    let is_plain = |name: &str, value: &Value| match value {
+        Value::String(_) => name != "body",
+        _ => !value.is_object() && !value[0].is_object(),
+    };
     let plain = || {
         fields().filter(|(name, value)| is_plain(name, value) && !value.is_null() && **value != Value::Array(vec![]))
     };
     let width = plain().map(|(name, _)| name.len()).max().unwrap_or_default();
-    if !path.is_empty() && width > 0 {
-        say!("\n{}", printable(path).to_uppercase());
+    if !title.is_empty() && width > 0 {
+        say!("\n{}", heading(title));
     }
     plain().for_each(|(name, _)| say!("{:<width$}  {}", printable(name), cell(row, name)));
 
     for (name, value) in fields().filter(|(name, value)| !is_plain(name, value)) {
-        let heading = name.replace('_', " ");
         match value {
             Value::Array(rows) => {
                 let is_used = |column: &&String| rows.iter().any(|row| !row[column].is_null());
                 let columns = rows[0].as_object().into_iter().flat_map(|first| first.keys()).filter(is_used);
-                say!("\n{}", heading.to_uppercase());
+                say!("\n{}", heading(name));
                 table(rows, &columns.map(String::as_str).collect::<Vec<_>>());
             }
             Value::String(body) => {
                 say!("\nBODY");
                 body.lines().for_each(|line| say!("{}", printable(line)));
             }
-            nested => print_fields(nested, &heading),
+            nested => print_fields(nested, name),
         }
     }
+}
+
+fn heading(name: &str) -> String {
+    printable(&name.replace('_', " ").to_uppercase())
 }
 
 fn cell(row: &Value, name: &str) -> String {

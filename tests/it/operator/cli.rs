@@ -1,7 +1,7 @@
 //! The operator's commands.
 
 use super::*;
-use crate::support::{Setup, assert_has};
+use crate::support::{Receiver, Setup, assert_has};
 
 /// What a command that must succeed prints. Its words are split at spaces.
 async fn run(gateway: &Gateway, command: &str) -> String {
@@ -49,6 +49,19 @@ async fn what_a_webhook_carried_cannot_steer_the_terminal() {
         "{shown}"
     );
     assert!(!shown.contains(['\u{1b}', '\u{9b}']));
+}
+
+#[tokio::test]
+async fn a_payload_of_any_shape_is_shown_and_its_keys_cannot_steer_the_terminal() {
+    let receiver = Receiver::start().await;
+    let gateway = Gateway::start(&receiver.endpoint("app")).await;
+    let payload = json!({"body": [], "note": {"body": 987654321}, "rows\u{1b}[2J": [{"cell\u{1b}[2J": 1}]});
+    post(&gateway, "outbox", json!({"event_type": "BotKicked", "payload": payload})).await.expect(201);
+    receiver.wait_for(1).await;
+    let id = gateway.list("deliveries").await[0]["id"].take();
+    let shown = run(&gateway, &format!("deliveries show {}", text(&id))).await;
+    assert!([r"ROWS\u{1b}[2J", r"CELL\u{1b}[2J", "987654321"].iter().all(|it| shown.contains(it)), "{shown}");
+    assert!(!shown.contains('\u{1b}'));
 }
 
 #[tokio::test]
