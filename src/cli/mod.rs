@@ -10,7 +10,6 @@ macro_rules! say {
 
 mod backfill;
 mod check;
-mod deliveries;
 mod demo;
 mod init;
 mod operator;
@@ -68,10 +67,9 @@ enum Command {
     Backfill(backfill::Args),
     #[command(flatten)]
     Operator(operator::Command),
-    #[command(flatten)]
-    Deliveries(deliveries::Command),
-    #[command(flatten)]
-    Vault(vault::Command),
+    /// Make a key for [vault], or encrypt the stored billing keys anew
+    #[command(subcommand)]
+    Vault(vault::Action),
 }
 
 /// Runs the command in the process's arguments.
@@ -87,8 +85,7 @@ pub async fn run() -> ExitCode {
         Command::Verify(args) => verify::run(&config, args).await,
         Command::Backfill(args) => backfill::run(&config, args).await,
         Command::Operator(command) => operator::run(&config, command).await,
-        Command::Deliveries(command) => deliveries::run(&config, command).await,
-        Command::Vault(command) => vault::run(&config, command).await,
+        Command::Vault(action) => vault::run(&config, action).await,
     };
     result.map(|()| ExitCode::SUCCESS).unwrap_or_else(|error| {
         eprintln!("error: {}", describe(&error));

@@ -5,21 +5,13 @@ use std::path::Path;
 use anyhow::ensure;
 use base64::{Engine, engine::general_purpose::STANDARD};
 
-use super::operator::session::actor;
+use super::operator::session::{actor, with_database};
 use crate::{
-    app::Database,
+    app::App,
     billing::renewals::keys,
-    config::Config,
     setting::random_bytes,
     store::operator::audit::{self, Channel},
 };
-
-#[derive(clap::Subcommand)]
-pub enum Command {
-    /// Make a key for [vault], or encrypt the stored billing keys anew
-    #[command(subcommand)]
-    Vault(Action),
-}
 
 #[derive(clap::Subcommand)]
 pub enum Action {
@@ -30,22 +22,20 @@ pub enum Action {
     Reencrypt,
 }
 
-pub async fn run(path: &Path, Command::Vault(action): Command) -> anyhow::Result<()> {
+pub async fn run(path: &Path, action: Action) -> anyhow::Result<()> {
     match action {
         Action::NewKey => say!("{}", STANDARD.encode(random_bytes::<32>())),
-        Action::Reencrypt => reencrypt(Config::load(path)?).await?,
+        Action::Reencrypt => with_database(path, reencrypt).await?,
     }
     Ok(())
 }
 
-async fn reencrypt(config: Config) -> anyhow::Result<()> {
-    ensure!(!config.vault.is_empty(), "there are no keys under [vault]");
-    let database = Database::open(config).await?;
-    let (app, actor) = (&database.app, actor());
+async fn reencrypt(app: &App) -> anyhow::Result<()> {
+    ensure!(!app.config().vault.is_empty(), "there are no keys under [vault]");
+    let actor = actor();
     let action = audit::Action::plain(&actor, Channel::Cli, "vault.reencrypt");
-    let done = audit::around(&app.pool, action, keys::reencrypt(app)).await;
-    database.close().await;
-    let keys::Reencrypted { cards, bodies, unreadable } = done?;
+    let keys::Reencrypted { cards, bodies, unreadable } =
+        audit::around(&app.pool, action, keys::reencrypt(app)).await?;
     say!("Encrypted under the first key: billing keys {cards}, webhook bodies {bodies}.");
     ensure!(
         unreadable.is_empty(),

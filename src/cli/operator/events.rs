@@ -1,6 +1,5 @@
 //! `hookkeeper events`.
 
-use anyhow::bail;
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -8,7 +7,6 @@ use super::{
     output,
     session::{Confirmation, Paged, Session, Times},
 };
-use crate::domain::ids::EventId;
 
 const COLUMNS: &[&str] =
     &["id", "received_at", "provider", "event_id", "event_type", "customer", "status", "error_code", "attempts"];
@@ -78,12 +76,12 @@ pub struct Filter {
 
 pub async fn run(session: &Session, action: Action) -> anyhow::Result<()> {
     let act = async |id: String, verb: &str, body| {
-        session.act(&format!("{}/{verb}", locate(session, &id).await?), body, COLUMNS).await
+        session.act(&format!("{}/{verb}", session.locate("event", "event_id", &id).await?), body, COLUMNS).await
     };
     match action {
         Action::List(query) => session.list("events", &query, COLUMNS).await,
         Action::Show { id } => {
-            let event = session.get(&locate(session, &id).await?, &()).await?;
+            let event = session.get(&session.locate("event", "event_id", &id).await?, &()).await?;
             session.print(&event, show);
             Ok(())
         }
@@ -103,17 +101,5 @@ fn show(event: &Value) {
     if let Some(letters) = letters.as_array().filter(|letters| !letters.is_empty()) {
         say!("\nDEAD LETTERS");
         output::table(letters, &["id", "created_at", "error_code", "resolution", "resolved_by", "reason"]);
-    }
-}
-
-/// The path of the event with this id, ours or the provider's. Some providers' ids look like ours.
-async fn locate(session: &Session, id: &str) -> anyhow::Result<String> {
-    anyhow::ensure!(!id.trim().is_empty(), "the event's id is empty");
-    let found = session.get("events", &[("event_id", id)]).await?;
-    match (found["data"].as_array().map_or(&[][..], Vec::as_slice), id.parse::<EventId>()) {
-        ([event], _) => Ok(format!("events/{}", event["id"].as_str().unwrap_or_default())),
-        ([], Ok(id)) => Ok(format!("events/{id}")),
-        ([], Err(_)) => bail!("there is no event {id} (event_not_found)"),
-        _ => bail!("several providers sent an event {id}; use the id that `events list --event-id {id}` shows"),
     }
 }

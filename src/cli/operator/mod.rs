@@ -1,9 +1,10 @@
 //! The operator's commands. They go to the database, so they work whether or not a gateway is running.
 
 mod dead_letters;
+mod deliveries;
 mod doctor;
 mod events;
-pub mod output;
+mod output;
 mod payments;
 pub mod session;
 mod subscriptions;
@@ -24,6 +25,8 @@ pub enum Command {
     Payments(Group<payments::Action, Paged<payments::Filter>>),
     /// Search and show subscriptions, and act on those that the gateway bills
     Subscriptions(Group<subscriptions::Action, Paged<subscriptions::Filter>>),
+    /// List, show, requeue and replay what is sent to endpoints
+    Deliveries(Group<deliveries::Action, Paged<deliveries::Filter>>),
     /// Say why a customer has access until then
     Timeline(Single<Paged<timeline::Args>>),
     /// List what operators and services have done
@@ -73,6 +76,7 @@ pub async fn run(path: &Path, command: Command) -> anyhow::Result<()> {
         Command::DeadLetters(group) => group.run(path, dead_letters::Action::List, dead_letters::run).await,
         Command::Payments(group) => group.run(path, payments::Action::List, payments::run).await,
         Command::Subscriptions(group) => group.run(path, subscriptions::Action::List, subscriptions::run).await,
+        Command::Deliveries(group) => group.run(path, deliveries::Action::List, deliveries::run).await,
         Command::Timeline(Single { args, options }) => {
             Session::run(path, options, async |session| timeline::run(session, args).await).await
         }
@@ -85,7 +89,7 @@ pub async fn run(path: &Path, command: Command) -> anyhow::Result<()> {
 }
 
 impl<A: clap::Subcommand, L: clap::Args + Serialize> Group<A, L> {
-    pub async fn run(
+    async fn run(
         self,
         path: &Path,
         list: fn(L) -> A,

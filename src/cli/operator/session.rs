@@ -2,13 +2,14 @@
 
 use std::{io::IsTerminal, path::Path, sync::Arc};
 
-use anyhow::{anyhow, ensure};
+use anyhow::{anyhow, bail, ensure};
 use axum::http::Method;
 use chrono::Utc;
 use indicatif::{ProgressBar, ProgressStyle};
 use nix::unistd::{Uid, User};
 use serde::Serialize;
 use serde_json::{Value, json};
+use uuid::Uuid;
 
 use super::output;
 use crate::{
@@ -118,12 +119,26 @@ impl Session {
         call(&self.api, Method::GET, &path, &Value::Null).await
     }
 
-    pub async fn post(&self, path: &str, body: Value) -> anyhow::Result<Value> {
+    async fn post(&self, path: &str, body: Value) -> anyhow::Result<Value> {
         call(&self.api, Method::POST, &self.in_service(path)?, &body).await
     }
 
     fn in_service(&self, path: &str) -> anyhow::Result<String> {
         Ok(format!("{path}?{}", serde_urlencoded::to_string([("service", &self.options.service)])?))
+    }
+
+    /// The path of the `thing` with this id: ours, or the provider's, which the list's `filter` finds.
+    /// Some providers' ids look like ours.
+    pub async fn locate(&self, thing: &str, filter: &str, id: &str) -> anyhow::Result<String> {
+        ensure!(!id.trim().is_empty(), "the {thing}'s id is empty");
+        let (list, flag) = (format!("{thing}s"), filter.replace('_', "-"));
+        let found = self.get(&list, &[(filter, id)]).await?;
+        match (found["data"].as_array().map_or(&[][..], Vec::as_slice), id.trim().parse::<Uuid>()) {
+            ([row], _) => Ok(format!("{list}/{}", row["id"].as_str().unwrap_or_default())),
+            ([], Ok(id)) => Ok(format!("{list}/{id}")),
+            ([], Err(_)) => bail!("there is no {thing} {id} ({thing}_not_found)"),
+            _ => bail!("several providers have the {thing} {id}; use the id that `{list} list --{flag} {id}` shows"),
+        }
     }
 
     /// Prints the reply as JSON if that was asked for, and else has it printed for people.

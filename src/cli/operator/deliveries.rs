@@ -1,24 +1,13 @@
 //! `hookkeeper deliveries`.
 
-use std::path::Path;
-
 use serde::Serialize;
 use serde_json::json;
 
-use super::operator::{
-    Group,
-    session::{Confirmation, Paged, Session, Times},
-};
+use super::session::{Confirmation, Paged, Session, Times};
 use crate::api::local::segment;
 
 const COLUMNS: &[&str] =
     &["id", "queued_at", "endpoint", "event_type", "aggregate_id", "status", "attempts", "error_message"];
-
-#[derive(clap::Subcommand)]
-pub enum Command {
-    /// List, show, requeue and replay what is sent to endpoints
-    Deliveries(Group<Action, Paged<Filter>>),
-}
 
 #[derive(clap::Subcommand)]
 pub enum Action {
@@ -75,11 +64,7 @@ pub struct Filter {
     error_code: Option<String>,
 }
 
-pub async fn run(path: &Path, Command::Deliveries(group): Command) -> anyhow::Result<()> {
-    group.run(path, Action::List, act).await
-}
-
-async fn act(session: &Session, action: Action) -> anyhow::Result<()> {
+pub async fn run(session: &Session, action: Action) -> anyhow::Result<()> {
     match action {
         Action::List(query) => session.list("deliveries", &query, COLUMNS).await,
         Action::Show { id } => session.show(&format!("deliveries/{}", segment(&id))).await,
