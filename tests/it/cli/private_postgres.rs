@@ -77,8 +77,7 @@ impl Running {
     async fn is_duplicate(&self, number: u32) -> Value {
         let body = paid(number).to_string();
         let request = support::client().post(format!("{}/webhooks/generic", self.public)).body(body.clone());
-        let headers = sign::for_provider("generic", body.as_bytes()).into_iter();
-        send(headers.fold(request, |request, (name, value)| request.header(name, value))).await.json["duplicate"].take()
+        send(sign::with_headers(request, sign::for_provider("generic", body.as_bytes()))).await.json["duplicate"].take()
     }
 }
 

@@ -1,3 +1,5 @@
+//! What an operator does, through the API, the console and the command line.
+
 mod audit;
 mod billing;
 mod browser;
