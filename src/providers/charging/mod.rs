@@ -127,6 +127,17 @@ pub enum Answer {
     Declined(Reason),
 }
 
+impl Answer {
+    /// A decline as the provider's record of the charge tells it. Its message may quote the billing key, which a
+    /// look-up does not have at hand, so every word that is long enough to be one is left out.
+    pub(super) fn recorded_decline(code: &str, message: &str) -> Self {
+        const SHORTEST_KEY: usize = 19;
+        let words = message.split(|c: char| !c.is_ascii_alphanumeric() && !"_-+/=%".contains(c));
+        let keys = words.filter(|word| word.len() >= SHORTEST_KEY);
+        Self::Declined(Reason::new(code, keys.fold(message.to_owned(), |text, key| text.replace(key, "…"))))
+    }
+}
+
 impl From<PaymentFacts> for Answer {
     fn from(facts: PaymentFacts) -> Self {
         Self::Payment(Box::new(facts))

@@ -110,10 +110,10 @@ fn answer(transaction: &Value, order: &Order) -> Result<Answer, CallError> {
     if transaction["status"] != "failed" {
         return Ok(payment::read(transaction, order.at)?.into());
     }
-    Ok(Answer::Declined(match (transaction["resultCode"].as_str(), transaction["resultMsg"].as_str()) {
-        (Some(code), Some(message)) if code != SUCCESS => Reason::new(code, message),
-        _ => Reason::new("failed", "the payment was not approved"),
-    }))
+    Ok(match (transaction["resultCode"].as_str(), transaction["resultMsg"].as_str()) {
+        (Some(code), Some(message)) if code != SUCCESS => Answer::recorded_decline(code, message),
+        _ => Answer::Declined(Reason::new("failed", "the payment was not approved")),
+    })
 }
 
 /// The real time, which an attempt's id holds. The order's own is business time.

@@ -77,7 +77,7 @@ fn answer(intent: &Value, order: &Order) -> Result<Option<Answer>, CallError> {
     Ok(Some(match intent["status"].as_str() {
         Some("requires_payment_method") if error.is_object() => {
             let code = error["decline_code"].as_str().or(error["code"].as_str()).unwrap_or("card_declined");
-            Answer::Declined(Reason::new(code, error["message"].as_str().unwrap_or("the charge failed")))
+            Answer::recorded_decline(code, error["message"].as_str().unwrap_or("the charge failed"))
         }
         Some("requires_payment_method" | "requires_confirmation" | "canceled") => return Ok(None),
         // Nobody is given the intent's client secret, so nobody can take that action.

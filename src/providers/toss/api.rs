@@ -118,10 +118,10 @@ fn answer(found: &Value, order: &Order) -> Result<Option<Answer>, CallError> {
         return Ok(None);
     }
     Ok(Some(match (found["status"].as_str(), &found["failure"]) {
-        (Some("ABORTED"), failure) => Answer::Declined(Reason::new(
+        (Some("ABORTED"), failure) => Answer::recorded_decline(
             failure["code"].as_str().unwrap_or("ABORTED"),
             failure["message"].as_str().unwrap_or("the payment was not approved"),
-        )),
+        ),
         _ => payment::read(found, Utc::now(), order.at)?.into(),
     }))
 }

@@ -1,6 +1,7 @@
 //! Every kind of provider: one suite that all must pass, and what is peculiar to each.
 
 mod adyen;
+mod billing_keys;
 mod commands;
 mod conformance;
 mod custom;
