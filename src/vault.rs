@@ -17,7 +17,7 @@ use crate::{
 };
 
 const NONCE_BYTES: usize = 24;
-/// Begins the id of each event whose body is sealed, which is how they are found to be sealed anew.
+/// Begins the id of each event whose body is sealed whole, which is how they are found to be sealed anew.
 pub const SEALED_EVENT: &str = "sealed:";
 
 #[derive(Debug, Clone, Copy, thiserror::Error)]

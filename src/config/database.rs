@@ -23,9 +23,7 @@ pub enum Location {
 
 impl Database {
     pub(super) fn read(section: &mut Section) -> Result<Self, Mistake> {
-        let from_environment = || Secret::resolve("env:DATABASE_URL", section.folder()).ok();
-        let fallback = from_environment();
-        let url = section.secret("url")?.or(fallback);
+        let url = section.secret("url")?.or_else(|| Secret::resolve("env:DATABASE_URL", section.folder()).ok());
         let data_dir = section.parsed("data_dir")?.unwrap_or_else(|| PathBuf::from("hookkeeper-data"));
         let bin_dir = section.parsed::<PathBuf>("bin_dir")?.map(|dir| section.folder().join(dir));
         let private = PrivateOptions {

@@ -119,7 +119,8 @@ impl Breaker {
         let calls = self.samples.len();
         let reaches = |rate, is: fn(&&Sample) -> bool| self.samples.iter().filter(is).count() * 100 >= rate * calls;
         let unhealthy = reaches(failure_rate, |it| it.failed) || reaches(slow_rate, |it| it.slow);
-        if if on_trial { calls >= trial_calls } else { calls >= min_calls && unhealthy } {
+        let is_decided = if on_trial { calls >= trial_calls } else { calls >= min_calls && unhealthy };
+        if is_decided {
             *self = Self { opened_at: unhealthy.then_some(now), era: self.era + 1, ..Self::new(self.limits) };
         }
     }

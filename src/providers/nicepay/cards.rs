@@ -66,10 +66,8 @@ impl Charging for Api {
                 "orderId": order.id, "amount": order.money.amount, "goodsName": name,
                 "cardQuota": 0, "useShopInterest": false,
             });
-            let (reply, key) = (
-                self.post(&["v1", "subscribe", card.billing_key.expose(), "payments"], body).await?,
-                &card.billing_key,
-            );
+            let key = &card.billing_key;
+            let reply = self.post(&["v1", "subscribe", key.expose(), "payments"], body).await?;
             if has_code(&reply, DECLINES) || has_code(&reply, NO_SUCH_KEY) {
                 return Ok(Answer::Declined(reason(&reply, Some(key))));
             }

@@ -89,8 +89,8 @@ impl<'a> Event<'a> {
     /// The payment that a refund or a dispute is of, with what the event says of it in passing.
     fn payment_of(&self, record: &Field) -> Result<PaymentFacts> {
         let mut facts = PaymentFacts::about(Source::Order, record.at("payment_id").required(Field::parse)?);
-        facts.currency = record.at("currency").or(self.entity("payment").at("currency")).parse()?;
         let payment = self.entity("payment");
+        facts.currency = record.at("currency").or(payment.at("currency")).parse()?;
         if let (Some(currency), true) = (facts.currency, payment.at("amount").exists()) {
             // An authorisation that nobody captured is refunded too, but was never paid.
             let outcome =

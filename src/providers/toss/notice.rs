@@ -36,7 +36,7 @@ impl Notice {
         let body = parse_object(body)?;
         let root = Field::root(&body);
         let field = |name: &str| root.at("data").at(name).or(root.at(name));
-        let text = |name| field(name).parse::<String>().ok().flatten();
+        let text = |name| field(name).if_valid::<String>();
         // The notice of a deposit alone has no type.
         let event_type = match root.at("eventType").parse::<String>()? {
             None if text("orderId").is_some() => DEPOSIT.to_owned(),

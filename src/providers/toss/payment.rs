@@ -54,18 +54,17 @@ pub fn read(payment: &Value, asked_at: Time, fallback: Time) -> Result<PaymentFa
         _ => Outcome::Pending,
     };
     let payer = Payer {
-        provider_id: root.at("customerKey").parse().ok().flatten(),
-        name: root.at("metadata.customer_id").parse().ok().flatten(),
+        provider_id: root.at("customerKey").if_valid(),
+        name: root.at("metadata.customer_id").if_valid(),
         email: root.at("customerEmail").email(),
     };
     let key = root.at("paymentKey").required(Field::parse)?;
     let mut facts = PaymentFacts { complete: true, payer, ..PaymentFacts::about(Source::Payment, key) };
     // A merchant may use an order id again after a failure, so only ours is sure to name one payment.
-    let order_id = root.at("orderId").parse::<ExternalId>().ok().flatten();
-    facts
-        .ids
-        .extend(order_id.filter(|id| AttemptId::from_order_id(id.as_str()).is_some()).map(|id| (Source::Attempt, id)));
-    let plan = root.at("metadata.plan_id").parse().ok().flatten();
+    let order_id = root.at("orderId").if_valid::<ExternalId>();
+    let ours = order_id.filter(|id| AttemptId::from_order_id(id.as_str()).is_some());
+    facts.ids.extend(ours.map(|id| (Source::Attempt, id)));
+    let plan = root.at("metadata.plan_id").if_valid();
     facts.state(Statement { outcome, source: Source::Payment, money: total, plan }, asked_at);
 
     if outcome == Outcome::Succeeded {
