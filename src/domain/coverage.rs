@@ -53,7 +53,7 @@ pub enum Span {
     },
     /// Days added to the period that ends at their start. They count only while that period does.
     Added(Period),
-    /// A change of this period's plan. It counts only while the period does.
+    /// A change of plan until this period's end. It counts only while some of that time does.
     Upgrade(Period),
 }
 
@@ -111,7 +111,8 @@ impl Grant {
                 before => Coverage { period: Period { end: days.end, ..before.period }, anchor: None, ..before },
             },
             Span::Upgrade(period) => match before? {
-                before if before.period.end <= period.start => before,
+                // A period may be paid ahead, and its upgrade then covers the one before it too.
+                before if before.period.end <= period.start.min(at) => before,
                 before => Coverage { plan, ..before },
             },
             Span::Interval { length, grace_seconds, zone } => {

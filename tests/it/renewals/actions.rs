@@ -3,10 +3,8 @@
 use reqwest::Method;
 use serde_json::json;
 
-use super::{Shop, on};
+use super::{GOLD, Shop, on};
 use crate::support::{assert_has, bank::Fault, send};
-
-const PLANS: &str = "plans.gold = { amount = 19900, currency = 'KRW', interval = '1 month' }";
 
 /// Its renewal on 28 February was declined.
 async fn past_due(toml: &str) -> Shop {
@@ -129,7 +127,7 @@ async fn a_hold_outlasts_everything_and_its_time_is_not_charged() {
 
 #[tokio::test]
 async fn an_upgrade_applies_now_for_the_prorated_difference() {
-    let shop = Shop::subscribed("toss", PLANS).await;
+    let shop = Shop::subscribed("toss", GOLD).await;
     shop.at(&on("02-21")).await;
     shop.bank.will([Fault::Decline]);
     assert_eq!(shop.act("change-plan", json!({"plan": "gold"})).await.status, 402);
@@ -146,7 +144,7 @@ async fn an_upgrade_applies_now_for_the_prorated_difference() {
 
 #[tokio::test]
 async fn a_downgrade_waits_for_the_end_of_the_period() {
-    let shop = Shop::open("toss", PLANS).await;
+    let shop = Shop::open("toss", GOLD).await;
     shop.subscribe("gold").await.expect(201);
 
     assert_has(
@@ -189,7 +187,7 @@ async fn an_extension_cannot_cut_into_paid_time() {
 #[tokio::test]
 async fn a_refund_takes_the_added_days_and_the_upgrade_with_its_period() {
     for (renewals, ends) in [(0, on("03-03")), (1, on("04-03"))] {
-        let shop = Shop::subscribed("toss", PLANS).await;
+        let shop = Shop::subscribed("toss", GOLD).await;
         if renewals == 1 {
             shop.at(&on("02-28")).await;
         }
@@ -208,7 +206,7 @@ async fn a_refund_takes_the_added_days_and_the_upgrade_with_its_period() {
 
 #[tokio::test]
 async fn a_refunded_upgrade_leaves_the_earlier_plan_and_the_days_added_since() {
-    let shop = Shop::subscribed("toss", PLANS).await;
+    let shop = Shop::subscribed("toss", GOLD).await;
     shop.act("change-plan", json!({"plan": "gold"})).await.expect(200);
     shop.act("add-days", json!({"days": 3})).await.expect(200);
 

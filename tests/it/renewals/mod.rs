@@ -15,6 +15,7 @@ use serde_json::{Value, json};
 use crate::support::{Gateway, Reply, Setup, TOKEN, bank::Bank, events::TODAY, eventually, send, until};
 
 const PROVIDERS: [&str; 2] = ["toss", "stripe"];
+const GOLD: &str = "plans.gold = { amount = 19900, currency = 'KRW', interval = '1 month' }";
 const NEW_KEY: &str = "'bmV3LWtleS1uZXcta2V5LW5ldy1rZXktbmV3LWtleSE='";
 
 /// A gateway at a bank, where `kim` has a card.

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{PROVIDERS, Shop, on};
+use super::{GOLD, PROVIDERS, Shop, on};
 use crate::support::{assert_has, bank::Fault, until};
 
 const HASTY: &str = "providers.toss.charge_timeout = '2s'\nproviders.stripe.charge_timeout = '2s'";
@@ -148,9 +148,9 @@ async fn a_renewal_that_is_paid_after_a_cancellation_is_honoured_and_alerts() {
     until("the alert", async || shop.metric("charges_late_total").await == 1.0).await;
 }
 
-#[tokio::test]
-async fn a_charge_that_turns_up_after_it_was_given_up_buys_the_next_period() {
-    let shop = Shop::subscribed("toss", HASTY).await;
+/// Its renewal of 28 February was given up and charged anew, and then turned up as the third charge.
+async fn paid_late() -> Shop {
+    let shop = Shop::subscribed("toss", &format!("{HASTY}\n{GOLD}")).await;
     shop.bank.will([Fault::StallThenCharge]);
     shop.set_clock(&on("02-28")).await;
     shop.charge_is("unknown").await;
@@ -159,10 +159,26 @@ async fn a_charge_that_turns_up_after_it_was_given_up_buys_the_next_period() {
     shop.bank.release();
     until("the late charge", async || shop.bank.amounts().len() == 3).await;
     shop.reconcile_at(&on("03-02")).await;
+    shop
+}
+
+#[tokio::test]
+async fn a_charge_that_turns_up_after_it_was_given_up_buys_the_next_period() {
+    let shop = paid_late().await;
 
     assert_has(&shop.subscription().await, json!({"status": "active", "next_billing_at": on("04-30")}));
     assert_eq!(shop.list("payments?status=succeeded").await.as_array().unwrap().len(), 3);
     assert_eq!(shop.metric("charges_late_total").await, 1.0);
+}
+
+#[tokio::test]
+async fn refunding_a_period_that_was_paid_ahead_leaves_the_upgrade_of_the_one_under_way() {
+    let shop = paid_late().await;
+    shop.act("change-plan", json!({"plan": "gold"})).await.expect(200);
+
+    shop.refund(2).await;
+
+    assert_has(&shop.subscription().await, json!({"status": "active", "plan": "gold", "next_billing_at": on("03-31")}));
 }
 
 #[tokio::test]
