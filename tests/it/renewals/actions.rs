@@ -162,6 +162,18 @@ async fn a_downgrade_waits_for_the_end_of_the_period() {
 }
 
 #[tokio::test]
+async fn in_a_trial_a_change_of_plan_applies_at_once_for_nothing() {
+    let shop = Shop::open("toss", GOLD).await;
+    shop.post_v1("subscriptions", json!({"customer": "kim", "plan": "won", "trial": true})).await.expect(201);
+
+    let changed = shop.act("change-plan", json!({"plan": "gold"})).await.expect(200);
+
+    assert_has(&changed, json!({"status": "trial", "plan": "gold", "next_billing_at": on("02-14")}));
+    shop.at(&on("02-14")).await;
+    assert_eq!(shop.bank.amounts(), [19_900]);
+}
+
+#[tokio::test]
 async fn a_services_key_cannot_end_a_hold() {
     let shop = Shop::subscribed("toss", "services.default.api_keys = ['own-key']").await;
     let held = shop.act("suspend", json!({"reason": "abuse"})).await.expect(200);

@@ -145,6 +145,17 @@ async fn one_customer_cannot_try_cards_without_end() {
 }
 
 #[tokio::test]
+async fn every_route_that_charges_counts_against_the_services_limit() {
+    let shop = Shop::subscribed("toss", "renewals.rate_limit = 2").await;
+    let order = json!({"customer": "lee", "amount": 5000, "currency": "KRW"});
+
+    assert_eq!(shop.post_v1("payments", order).await.problem(), (429, "rate_limited"));
+    for (action, body) in [("pay", json!({})), ("change-plan", json!({"plan": "free"})), ("resume", json!({}))] {
+        assert_eq!(shop.act(action, body).await.problem(), (429, "rate_limited"), "{action}");
+    }
+}
+
+#[tokio::test]
 async fn a_card_that_cannot_pay_in_the_plans_currency_stays_off_the_subscription() {
     let shop = Shop::open("stripe", "").await;
     shop.subscribe("pro").await.expect(201);

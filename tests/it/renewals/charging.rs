@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::{PROVIDERS, Shop, on};
@@ -148,4 +149,50 @@ async fn a_failure_to_read_what_was_paid_does_not_invite_a_second_charge() {
 
     assert_eq!(shop.bank.amounts(), [5000, 9900]);
     assert_eq!(shop.db.count("hookkeeper.charge_attempts WHERE status = 'paid'").await, 2);
+}
+
+#[tokio::test]
+async fn slow_calls_open_the_circuit() {
+    let breaker = "charge_breaker = { slow_rate = 50, slow_after = 1, open_for = '1h' }";
+    let shop = Shop::open("toss", &format!("providers.toss = {{ charge_timeout = '10s', {breaker} }}")).await;
+    shop.bank.books().delay = Duration::from_millis(150);
+    // The card's registration was the first of the five calls that it takes.
+    for _ in 0..4 {
+        shop.post_v1("payments", order("a")).await.expect(201);
+    }
+
+    assert_eq!(shop.post_v1("payments", order("a")).await.problem(), (503, "provider_unavailable"));
+}
+
+#[tokio::test]
+async fn a_look_up_is_retried_once() {
+    let shop = Shop::open("toss", "renewals.reconcile_interval = '1h'").await;
+    shop.bank.will([Fault::Error]);
+    shop.bank.books().look_ups_fail = true;
+
+    for _ in ["the charge", "its look-up"] {
+        assert_eq!(shop.post_with_key("payments", "k", &order("a")).await.problem(), (503, "payment_unresolved"));
+    }
+
+    assert_eq!(shop.bank.books().calls.iter().filter(|call| call.method == Method::GET).count(), 2);
+}
+
+#[tokio::test]
+async fn the_database_itself_refuses_a_second_charge_or_subscription() {
+    let shop = Shop::open("toss", "").await;
+    shop.post_v1("subscriptions", json!({"customer": "kim", "plan": "won", "trial": true})).await.expect(201);
+    shop.act("cancel", json!({})).await.expect(200);
+    shop.subscribe("won").await.expect(201);
+    shop.at(&on("02-28")).await;
+
+    for change in [
+        "charge_attempts SET status = 'unknown'",
+        "charge_attempts SET follows = now()",
+        "subscriptions SET status = 'active'",
+    ] {
+        let refused = format!(
+            "DO $$ BEGIN UPDATE hookkeeper.{change}; RAISE 'allowed'; EXCEPTION WHEN unique_violation THEN NULL; END $$"
+        );
+        shop.db.execute(&refused).await;
+    }
 }

@@ -180,12 +180,16 @@ async fn an_inactive_card_is_a_decline_and_retries_can_end_in_cancellation() {
 }
 
 #[tokio::test]
-async fn a_plan_that_does_not_renew_expires_at_its_end() {
-    let shop = Shop::subscribed("toss", "plans.won.auto_renew = false").await;
+async fn a_plan_or_a_subscription_that_does_not_renew_expires_at_its_end() {
+    for (toml, auto_renew) in [("plans.won.auto_renew = false", true), ("", false)] {
+        let shop = Shop::open("toss", toml).await;
+        let body = json!({"customer": "kim", "plan": "won", "auto_renew": auto_renew});
+        shop.post_v1("subscriptions", body).await.expect(201);
 
-    assert_has(&shop.at(&on("02-27")).await, json!({"status": "active", "next_billing_at": null}));
-    assert_eq!(shop.at(&on("02-28")).await["status"], "expired");
-    assert_eq!(shop.bank.amounts(), [9900]);
+        assert_has(&shop.at(&on("02-27")).await, json!({"status": "active", "next_billing_at": null}));
+        assert_eq!(shop.at(&on("02-28")).await["status"], "expired");
+        assert_eq!(shop.bank.amounts(), [9900]);
+    }
 }
 
 #[tokio::test]

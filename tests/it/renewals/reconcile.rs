@@ -194,3 +194,22 @@ async fn a_first_charge_that_turns_up_late_brings_its_subscription_back() {
 
     assert_has(&shop.subscription().await, json!({"status": "active", "current_period_end": on("02-28")}));
 }
+
+#[tokio::test]
+async fn a_late_first_charge_whose_slot_is_taken_is_recorded_as_expired_and_alerts() {
+    let shop = Shop::open("toss", HASTY).await;
+    shop.bank.will([Fault::StallThenCharge]);
+    assert_eq!(shop.subscribe("won").await.status, 503);
+    shop.at(&on("02-01")).await;
+    shop.subscribe("won").await.expect(201);
+
+    shop.bank.release();
+    until("the late charge", async || shop.bank.amounts().len() == 2).await;
+    shop.reconcile_at(&on("02-02")).await;
+
+    assert_has(
+        &shop.list("subscriptions").await,
+        json!([{"status": "active"}, {"status": "expired", "current_period_end": on("02-28")}]),
+    );
+    until("the alert", async || shop.metric("charges_late_total").await == 1.0).await;
+}

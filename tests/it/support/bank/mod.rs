@@ -89,7 +89,7 @@ pub struct Books {
     /// Decides when `faults` is empty.
     pub chance: Option<Box<dyn FnMut() -> Option<Fault> + Send>>,
     pub watcher: Option<Watcher>,
-    pub declining: HashSet<String>,
+    /// The owners who have had a charge declined.
     pub declined: HashSet<String>,
     pub look_ups_fail: bool,
     /// Stripe's intents are held by another request, and cannot be canceled.
@@ -222,7 +222,7 @@ impl Bank {
 impl Books {
     /// Takes the money and returns how much, unless the card is declined.
     fn take(&mut self, mut entry: Entry, fault: Option<Fault>) -> Option<i64> {
-        if fault == Some(Fault::Decline) || self.declining.contains(&entry.owner) {
+        if fault == Some(Fault::Decline) {
             self.declined.insert(entry.owner);
             return None;
         }
