@@ -142,6 +142,8 @@ pub struct Attempt {
 pub struct AttemptRecord {
     /// The period that it buys, and the length of its plan's periods.
     pub buys: Option<(Coverage, Interval)>,
+    /// Its subscription was asked to end with its period. A late first payment has nothing else to go by.
+    pub once: bool,
     pub description: String,
     /// The application's own name for what is being paid.
     pub reference: Option<ExternalId>,

@@ -182,17 +182,21 @@ async fn refunding_a_period_that_was_paid_ahead_leaves_the_upgrade_of_the_one_un
 }
 
 #[tokio::test]
-async fn a_first_charge_that_turns_up_late_brings_its_subscription_back() {
-    let shop = Shop::open("toss", HASTY).await;
-    shop.bank.will([Fault::StallThenCharge]);
-    assert_eq!(shop.subscribe("won").await.status, 503);
-    assert!(shop.at(&on("02-01")).await.is_null());
+async fn a_first_charge_that_turns_up_late_brings_its_subscription_back_as_it_was_asked_for() {
+    for (auto_renew, next) in [(true, Some(on("02-28"))), (false, None)] {
+        let shop = Shop::open("toss", HASTY).await;
+        shop.bank.will([Fault::StallThenCharge]);
+        let request = json!({"customer": "kim", "plan": "won", "auto_renew": auto_renew});
+        assert_eq!(shop.post_v1("subscriptions", request).await.status, 503);
+        assert!(shop.at(&on("02-01")).await.is_null());
 
-    shop.bank.release();
-    until("the late charge", async || shop.bank.amounts().len() == 1).await;
-    shop.reconcile_at(&on("02-02")).await;
+        shop.bank.release();
+        until("the late charge", async || shop.bank.amounts().len() == 1).await;
+        shop.reconcile_at(&on("02-02")).await;
 
-    assert_has(&shop.subscription().await, json!({"status": "active", "current_period_end": on("02-28")}));
+        let expected = json!({"status": "active", "current_period_end": on("02-28"), "next_billing_at": next});
+        assert_has(&shop.subscription().await, expected);
+    }
 }
 
 #[tokio::test]

@@ -153,6 +153,7 @@ impl Ledger {
         let mut attempt = self.new_attempt(customer, provider, purpose, price);
         (attempt.subscription, attempt.card) = (Some(id), record.billing.card);
         attempt.follows = record.billing.granted_through.filter(|_| purpose != Purpose::Upgrade);
+        attempt.record.once = record.billing.once;
         (attempt.record.description, attempt.record.buys) = (buys.0.plan.to_string(), Some(buys));
         let open = self.billed(id)?.record.billing.open_attempt.insert(attempt.id).to_owned();
         self.attempts.put(open, attempt);

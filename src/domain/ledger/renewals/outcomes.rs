@@ -137,6 +137,7 @@ impl Ledger {
             // It was dropped when its first charge was given up, and another may have its slot by now.
             let mut subscription = Subscription::billed_by_gateway(id, attempt.customer, bought.plan.clone());
             (subscription.provider, subscription.record.billing.card) = (attempt.provider.clone(), attempt.card);
+            subscription.record.billing.once = attempt.record.once;
             if self.open_subscription_of(attempt.customer).is_some() {
                 subscription.take(Step::Paid).and_then(|()| subscription.take(Step::End)).ok()?;
             }
