@@ -51,7 +51,7 @@ pub mod aggregate {
     pub const DEAD_LETTER: &str = "dead_letter";
     /// Never shown to an application.
     pub const INTERNAL: [&str; 2] = [NOTICE, DEAD_LETTER];
-    pub const ALL: [&str; 3] = [PROVIDER_EVENT, NOTICE, DEAD_LETTER];
+    pub const RESERVED: [&str; 3] = [PROVIDER_EVENT, NOTICE, DEAD_LETTER];
 }
 
 pub const PROVIDER_EVENT_RECEIVED: &str = "ProviderEventReceived";

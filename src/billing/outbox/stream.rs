@@ -56,7 +56,7 @@ pub async fn pull(
         scope,
         positions: after + 1..bounds.head + 1,
         event_types: None,
-        without_aggregates: if with_provider_events { &aggregate::INTERNAL } else { &aggregate::ALL },
+        without_aggregates: if with_provider_events { &aggregate::INTERNAL } else { &aggregate::RESERVED },
         limit: limit as i64 + 1,
     };
     let (mut pulled, mut bytes) = (Pulled { events: Vec::new(), cursor: bounds.head, has_more: false }, 0);
@@ -93,7 +93,7 @@ pub async fn publish(app: &App, service: ServiceName, message: Message) -> Resul
     if let Some(name) = built_in.find(|name| name.eq_ignore_ascii_case(&message.event_type)) {
         return Err(PublishError::ReservedEvent(name));
     }
-    if aggregate::ALL.contains(&message.aggregate_type.as_str()) {
+    if aggregate::RESERVED.contains(&message.aggregate_type.as_str()) {
         return Err(PublishError::ReservedAggregate(message.aggregate_type));
     }
     let mut tx = store::begin(&app.pool).await?;

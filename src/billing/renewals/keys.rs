@@ -68,11 +68,9 @@ pub async fn reencrypt(app: &App) -> sqlx::Result<Reencrypted> {
 
 async fn reencrypt_bodies(app: &App, done: &mut Reencrypted) -> sqlx::Result<()> {
     let (config, mut after) = (app.config(), None);
-    let charging = config.providers.iter().filter(|(_, provider)| provider.adapter.charging().is_some());
-    let charging: Vec<_> = charging.map(|(name, _)| name).collect();
     loop {
         let mut tx = store::begin(&app.pool).await?;
-        let page = sealed::bodies_after(&mut tx, SEALED_EVENT, &charging, after).await?;
+        let page = sealed::bodies_after(&mut tx, after).await?;
         let Some(last) = page.last() else { return Ok(()) };
         after = Some(last.id);
         for event in page {

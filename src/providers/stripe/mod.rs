@@ -11,8 +11,6 @@ mod objects;
 mod payments;
 mod subscriptions;
 
-use std::borrow::Cow;
-
 use bytes::Bytes;
 use futures_util::future::{BoxFuture, ready};
 use objects::{Envelope, Event, Ref};
@@ -79,7 +77,7 @@ impl Stripe {
 
     fn detached(&self, method: Ref) -> Result<Reading, Unreadable> {
         match method.id {
-            Some(id) if methods::is_sealed(id.as_str().as_bytes()) => {
+            Some(id) if methods::has_sealed(id.as_str().as_bytes()) => {
                 Err(Unreadable(format!("the payment method's id is encrypted, and {}", VaultError::WrongKeys)))
             }
             id => {
@@ -96,11 +94,7 @@ impl Provider for Stripe {
 
     fn identify(&self, request: &Request) -> Result<Vec<Identified>, Unreadable> {
         let envelope: Envelope = json::parse(&request.body)?;
-        // With no API key no card can be stored, and so there is no billing key to hide.
-        let sealed_body = match self.api.as_ref().map(|_| methods::seal(&self.vault, &envelope.id, &request.body)) {
-            Some(Cow::Owned(sealed)) => Some(sealed.into()),
-            _ => None,
-        };
+        let sealed_body = methods::seal(&self.vault, &envelope.id, &request.body).map(Into::into);
         Ok(vec![Identified { sealed_body, ..Identified::new(envelope.id, &envelope.event_type) }])
     }
 

@@ -50,20 +50,11 @@ pub struct StoredBody {
     pub body: Vec<u8>,
 }
 
-/// The events that are of one of these providers, or whose `event_id` begins with `prefix`.
-pub async fn bodies_after(
-    tx: &mut Tx,
-    prefix: &str,
-    providers: &[&ProviderName],
-    after: Option<EventId>,
-) -> sqlx::Result<Vec<StoredBody>> {
+pub async fn bodies_after(tx: &mut Tx, after: Option<EventId>) -> sqlx::Result<Vec<StoredBody>> {
     sqlx::query_as!(
         StoredBody,
         r#"SELECT id, provider AS "provider: _", event_id AS "event_id: _", body AS "body!" FROM hookkeeper.webhook_events
-           WHERE id > $3 AND body IS NOT NULL AND (starts_with(event_id, $1) OR provider || '' = ANY($2))
-           ORDER BY id LIMIT $4"#,
-        prefix,
-        providers as _,
+           WHERE id > $1 AND body IS NOT NULL ORDER BY id LIMIT $2"#,
         after.map_or(Uuid::nil(), |id| id.0),
         PAGE,
     )

@@ -113,7 +113,7 @@ async fn a_deleted_customer_is_a_decline_and_another_accounts_key_is_not() {
 #[tokio::test]
 async fn a_stored_body_has_its_payment_methods_encrypted_and_nothing_else() {
     let shop = Shop::open("stripe", "").await;
-    let error = json!({"code": "card_declined", "message": "Use another.\npm_kim was used with card_1MvoiELkdIwHu7ix"});
+    let error = json!({"code": "card_declined", "message": "Not pm_kim at 9 rpm_max: see ?id%3Dcard_1MvoiELkdIwHu7ix"});
     // An application's own id may look like a payment method's.
     let intent = json!({
         "id": "pi_9", "amount": 900, "currency": "usd", "customer": "cus_9", "metadata": {"customer_id": "pm_lee"},
@@ -126,7 +126,7 @@ async fn a_stored_body_has_its_payment_methods_encrypted_and_nothing_else() {
 
     let event = shop.get(&format!("/v1/events/{}", reply["id"].as_str().unwrap())).await.expect(200);
     let body = event["body"].as_str().unwrap();
-    assert_eq!((body.matches("sealed_").count(), body.contains("pm_"), body.contains("card_1")), (4, false, false));
+    assert_eq!(["sealed_", "pm_", "rpm_max", "card_1"].map(|text| body.matches(text).count()), [4, 1, 1, 0]);
     let object = &body.parse::<Value>().unwrap()["data"]["object"];
     assert_has(object, json!({"id": "pi_9", "last_payment_error": {"code": "card_declined"}}));
     assert_has(&event, json!({"status": "processed", "customer": "pm_lee"}));
