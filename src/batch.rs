@@ -1,8 +1,8 @@
 //! Does together the work that is waiting. There is no timer, so work that is alone waits for nothing.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
-use tokio::sync::{Mutex, mpsc, oneshot};
+use tokio::sync::{Semaphore, mpsc, oneshot};
 
 pub struct Batcher<In, Out> {
     queue: mpsc::Sender<Waiting<In, Out>>,
@@ -29,26 +29,31 @@ pub struct Limits {
     pub weight: usize,
     /// Batches under way at once.
     pub lanes: usize,
+    /// How long a batch runs before the next may start beside it. Waiting makes the next one larger.
+    pub head_start: Duration,
 }
 
 impl<In: Send + 'static, Out: Send + 'static> Batcher<In, Out> {
-    /// `run` gives one result for each item, in order. The lanes end when the batcher is dropped.
-    pub fn new<F>(limits: Limits, run: impl Fn(Vec<In>) -> F + Clone + Send + 'static) -> Self
+    /// `run` gives one result for each item, in order. The work ends when the batcher is dropped.
+    pub fn new<F>(limits: Limits, run: impl Fn(Vec<In>) -> F + Send + 'static) -> Self
     where
         F: Future<Output = Vec<Out>> + Send + 'static,
     {
-        let (queue, waiting) = mpsc::channel(limits.waiting);
-        let waiting = Arc::new(Mutex::new(waiting));
-        for _ in 0..limits.lanes {
-            let (waiting, run) = (waiting.clone(), run.clone());
-            tokio::spawn(async move {
-                while let Some((items, replies)) = next_batch(&waiting, limits.weight).await {
-                    // A task of its own, so that a panic costs one batch and not the lane.
-                    let results = tokio::spawn(run(items)).await.unwrap_or_default();
-                    replies.into_iter().zip(results).for_each(|(reply, result)| _ = reply.send(result));
-                }
-            });
-        }
+        let (queue, mut waiting) = mpsc::channel(limits.waiting);
+        let lanes = Arc::new(Semaphore::new(limits.lanes));
+        tokio::spawn(async move {
+            while let Ok(lane) = lanes.clone().acquire_owned().await
+                && let Some((items, replies)) = next_batch(&mut waiting, limits.weight).await
+            {
+                let results = Box::pin(run(items));
+                // A task of its own, so that a panic costs only this batch.
+                let batch = tokio::spawn(async move {
+                    replies.into_iter().zip(results.await).for_each(|(reply, result)| _ = reply.send(result));
+                    drop(lane);
+                });
+                _ = tokio::time::timeout(limits.head_start, batch).await;
+            }
+        });
         Self { queue }
     }
 
@@ -61,10 +66,9 @@ impl<In: Send + 'static, Out: Send + 'static> Batcher<In, Out> {
 
 /// Passes over items that nobody waits for any more.
 async fn next_batch<In, Out>(
-    waiting: &Mutex<mpsc::Receiver<Waiting<In, Out>>>,
+    waiting: &mut mpsc::Receiver<Waiting<In, Out>>,
     max_weight: usize,
 ) -> Option<(Vec<In>, Vec<oneshot::Sender<Out>>)> {
-    let mut waiting = waiting.lock().await;
     let (mut items, mut replies, mut weight) = (Vec::new(), Vec::new(), 0);
     while weight < max_weight {
         let next = if items.is_empty() { Some(waiting.recv().await?) } else { waiting.try_recv().ok() };

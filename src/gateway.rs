@@ -47,7 +47,6 @@ pub struct Gateway {
     pub admin: Option<SocketAddr>,
     database: Database,
     ingest_pool: PgPool,
-    ingest_threads: Handle,
     listeners: Part,
     workers: Part,
 }
@@ -72,7 +71,8 @@ impl Gateway {
         let has = |role| roles.contains(&role);
         tune_process();
         let server = config.server.clone();
-        let ingest_threads = ingest::threads().context("cannot start threads for webhooks")?;
+        let ingest_threads = if has(Role::Ingest) { ingest::threads() } else { Ok(Handle::current()) };
+        let ingest_threads = ingest_threads.context("cannot start threads for webhooks")?;
         let public = {
             let _entered = ingest_threads.enter();
             bind("listen", server.listen, has(Role::Ingest))?
@@ -91,8 +91,7 @@ impl Gateway {
         let gateway = Self {
             public: address(&public),
             admin: address(&admin),
-            ingest_pool: store::pool(&database.options, ingest::LANES * 2),
-            ingest_threads,
+            ingest_pool: store::pool(&database.options, ingest::LANES),
             database,
             listeners: Part::default(),
             workers: Part::default(),
@@ -124,7 +123,7 @@ impl Gateway {
             serve(listener, scrape::routes(&app, &gateway.ingest_pool, health).merge(operations.unwrap_or_default()));
         }
         if let Some(listener) = public {
-            let _entered = gateway.ingest_threads.enter();
+            let _entered = ingest_threads.enter();
             let webhooks = has(Role::Ingest).then(|| ingest::routes(&app, gateway.ingest_pool.clone()));
             serve(listener, webhooks.unwrap_or_default());
         }

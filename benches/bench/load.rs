@@ -98,17 +98,20 @@ pub async fn post_all(base_url: &str, requests: &[Vec<u8>], connections: usize) 
 
 /// Waits, for as long as there is progress, until no event waits for a worker.
 pub async fn drain(gateway: &Gateway) {
-    let oldest = async || {
-        gateway.db.rows("SELECT id FROM hookkeeper.webhook_events WHERE status = 'received' ORDER BY id LIMIT 1").await
+    let oldest = async |from: &str| {
+        let waiting = format!(
+            "SELECT id FROM hookkeeper.webhook_events WHERE status = 'received' AND id >= '{from}' ORDER BY id LIMIT 1"
+        );
+        gateway.db.rows(&waiting).await[0]["id"].as_str().map(str::to_owned)
     };
-    let (mut seen, mut since) = (oldest().await, Instant::now());
-    while seen != json!([]) {
-        tokio::time::sleep(Duration::from_millis(25)).await;
-        let now = oldest().await;
-        if now != seen {
-            (seen, since) = (now, Instant::now());
+    // Each look starts where the last one ended, so that it does not wade through dead index entries again.
+    let (mut seen, mut since) = (uuid::Uuid::nil().to_string(), Instant::now());
+    while let Some(id) = oldest(&seen).await {
+        if id != seen {
+            (seen, since) = (id, Instant::now());
         }
         assert!(since.elapsed() < crate::support::PATIENCE, "events are no longer being applied");
+        tokio::time::sleep(Duration::from_millis(25)).await;
     }
 }
 

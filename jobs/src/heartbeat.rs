@@ -26,11 +26,15 @@ pub struct Watchdog(Arc<Notify>);
 
 impl Watchdog {
     /// Drops `work`, and fails as for an outage, if the heartbeat goes unanswered meanwhile.
-    pub async fn guard<T>(&self, work: impl Future<Output = sqlx::Result<T>>) -> sqlx::Result<T> {
-        tokio::select! {
-            biased;
-            () = self.0.notified() => Err(outage::silence(SILENCE_LIMIT)),
-            result = work => result,
+    pub fn guard<T>(&self, work: impl Future<Output = sqlx::Result<T>>) -> impl Future<Output = sqlx::Result<T>> {
+        // Boxed for the same reason as in `within`.
+        let work = Box::pin(work);
+        async move {
+            tokio::select! {
+                biased;
+                () = self.0.notified() => Err(outage::silence(SILENCE_LIMIT)),
+                result = work => result,
+            }
         }
     }
 }

@@ -3,8 +3,14 @@
 use std::{error::Error, io, time::Duration};
 
 /// Treats a database that does not answer in time as one that is away.
-pub async fn within<T>(limit: Duration, work: impl Future<Output = sqlx::Result<T>>) -> sqlx::Result<T> {
-    tokio::time::timeout(limit, work).await.map_err(|_| silence(limit))?
+///
+/// `work` is boxed at once. An `async fn` would hold it twice, and a few such layers fill a thread's stack.
+pub fn within<T>(
+    limit: Duration,
+    work: impl Future<Output = sqlx::Result<T>>,
+) -> impl Future<Output = sqlx::Result<T>> {
+    let work = Box::pin(work);
+    async move { tokio::time::timeout(limit, work).await.map_err(|_| silence(limit))? }
 }
 
 pub(crate) fn silence(limit: Duration) -> sqlx::Error {

@@ -167,8 +167,8 @@ impl<J: Job> Runner<J> {
         Ok(())
     }
 
-    async fn bounded<T>(&self, statements: impl Future<Output = sqlx::Result<T>>) -> sqlx::Result<T> {
-        self.shared.watchdog.guard(within(RECORD_LIMIT, statements)).await
+    fn bounded<T>(&self, statements: impl Future<Output = sqlx::Result<T>>) -> impl Future<Output = sqlx::Result<T>> {
+        self.shared.watchdog.guard(within(RECORD_LIMIT, statements))
     }
 }
 

@@ -86,7 +86,11 @@ fn open<'a>(config: &'a Config, event: &mut Unfinished) -> Result<(&'a dyn Provi
     let missing =
         || Fault::passing(PROVIDER_MISSING, format!("there is no provider {} in the configuration", event.provider));
     let provider = config.providers.get(&event.provider).ok_or_else(missing)?;
-    let stored =
-        Stored { event_id: event.event_id.clone(), body, received_at: event.sandbox_at.unwrap_or(event.received_at) };
+    let stored = Stored {
+        event_id: event.event_id.clone(),
+        event_type: event.event_type.clone(),
+        body,
+        received_at: event.sandbox_at.unwrap_or(event.received_at),
+    };
     Ok((&*provider.adapter, stored))
 }

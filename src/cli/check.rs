@@ -55,7 +55,12 @@ fn show_facts(config: &Config, provider: Option<&str>, sample: &Path) -> anyhow:
     for event in adapter.identify(&request)? {
         let body = event.sealed_body.unwrap_or_else(|| request.body.clone()).into();
         let mut shown = serde_json::json!({"event_id": event.event_id, "event_type": event.event_type});
-        match adapter.preview(&Stored { event_id: event.event_id, body, received_at: now })? {
+        match adapter.preview(&Stored {
+            event_id: event.event_id,
+            event_type: event.event_type,
+            body,
+            received_at: now,
+        })? {
             Reading::Facts(facts) => shown["facts"] = serde_json::to_value(facts)?,
             Reading::Partial(facts) => {
                 (shown["facts"], shown["needs_lookup"]) = (serde_json::to_value(facts)?, true.into())

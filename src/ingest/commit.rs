@@ -14,8 +14,9 @@ use crate::{
     telemetry::metrics,
 };
 
-/// While one group waits for the disk, the next is being written.
+/// A commit costs far more than an event, so groups go one at a time, unless one outlasts its head start.
 pub const LANES: u32 = 2;
+const HEAD_START: Duration = Duration::from_millis(20);
 /// Leaves time to answer 503 within five seconds.
 const TIME_LIMIT: Duration = Duration::from_secs(4);
 /// A body counts as one event for each of these, which bounds a group's bytes too.
@@ -25,7 +26,12 @@ pub struct Committer(Batcher<Vec<NewEvent>, Option<Vec<Receipt>>>);
 
 impl Committer {
     pub fn new(pool: PgPool, limits: &config::Ingest) -> Self {
-        let limits = Limits { waiting: limits.max_waiting, weight: limits.max_group, lanes: LANES as usize };
+        let limits = Limits {
+            waiting: limits.max_waiting,
+            weight: limits.max_group,
+            lanes: LANES as usize,
+            head_start: HEAD_START,
+        };
         Self(Batcher::new(limits, move |requests| commit_group(pool.clone(), requests)))
     }
 

@@ -215,6 +215,7 @@ fn fingerprint(bytes: &[u8]) -> String {
 #[derive(Debug, Clone)]
 pub struct Stored {
     pub event_id: ExternalId,
+    pub event_type: String,
     pub body: Vec<u8>,
     /// Business time. It stands in for any time that the body leaves out.
     pub received_at: Time,

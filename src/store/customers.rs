@@ -57,9 +57,10 @@ pub async fn load_links(
 ) -> sqlx::Result<Vec<(ProviderRef, Link)>> {
     let (providers, ids) = split_refs(keys);
     let rows = sqlx::query!(
-        r#"SELECT provider AS "provider: ProviderName", external_id AS "external_id: ExternalId",
-                  customer_id AS "customer: CustomerId", basis AS "basis: LinkBasis"
-           FROM hookkeeper.customer_links WHERE (external_id = ANY($1) AND provider || '' = ANY($2)) OR customer_id = ANY($3)"#,
+        r#"SELECT provider AS "provider!: ProviderName", external_id AS "external_id!: ExternalId",
+                  customer_id AS "customer!: CustomerId", basis AS "basis!: LinkBasis"
+           FROM (SELECT * FROM hookkeeper.customer_links WHERE external_id = ANY($1) AND provider || '' = ANY($2)
+                 UNION ALL SELECT * FROM hookkeeper.customer_links WHERE customer_id = ANY($3)) AS found"#,
         ids as _,
         providers as _,
         customers as _,

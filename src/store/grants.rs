@@ -66,7 +66,8 @@ pub async fn save(tx: &mut Tx, grants: &Table<GrantKey, Grant>) -> sqlx::Result<
     }
     sqlx::query!(
         "INSERT INTO hookkeeper.grants (subscription_id, effective_at, reference, payment_id, withdrawn, terms, coverage)
-         SELECT * FROM unnest($1::uuid[], $2::timestamptz[], $3::text[], $4::uuid[], $5::bool[], $6::text[]::json[], $7::text[]::json[])",
+         SELECT unnest($1::uuid[]), unnest($2::timestamptz[]), unnest($3::text[]), unnest($4::uuid[]), unnest($5::bool[]),
+                unnest($6::text[])::json, unnest($7::text[])::json",
         column(&rows, |((subscription, _), _)| subscription) as _,
         column(&rows, |((_, position), _)| position.at) as _,
         column(&rows, |((_, position), _)| &position.reference) as _,

@@ -24,7 +24,8 @@ mod types;
 pub use hookkeeper_jobs::{Tx, begin, within};
 pub use pool::{begin_read, is_writable, migrate, pool};
 
-/// One value from each row, to bind as an array that `unnest` turns back into rows.
+/// One value from each row, to bind as an array that `unnest` turns back into rows. The busiest statements call it
+/// in the select list, where it streams; in `FROM` it copies each array first.
 pub fn column<'a, R, T>(rows: &'a [R], value: impl Fn(&'a R) -> T) -> Vec<T> {
     rows.iter().map(value).collect()
 }

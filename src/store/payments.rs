@@ -65,8 +65,10 @@ pub async fn save(tx: &mut Tx, service: &ServiceName, payments: &Table<PaymentId
               currency, paid_at, partial, plan, hold, awaits, record)
          SELECT $1, id, provider, external_id, customer, subscription, status, amount, refunded, currency, paid_at, partial,
                 plan, hold, CASE WHEN awaits IS NOT NULL THEN ARRAY(SELECT json_array_elements_text(awaits::json)) END, record::json
-         FROM unnest($2::uuid[], $3::text[], $4::text[], $5::uuid[], $6::uuid[], $7::text[], $8::bigint[], $9::bigint[],
-                     $10::text[], $11::timestamptz[], $12::bool[], $13::text[], $14::text[], $15::text[], $16::text[])
+         FROM (SELECT unnest($2::uuid[]), unnest($3::text[]), unnest($4::text[]), unnest($5::uuid[]), unnest($6::uuid[]),
+                      unnest($7::text[]), unnest($8::bigint[]), unnest($9::bigint[]), unnest($10::text[]),
+                      unnest($11::timestamptz[]), unnest($12::bool[]), unnest($13::text[]), unnest($14::text[]),
+                      unnest($15::text[]), unnest($16::text[]))
              AS new (id, provider, external_id, customer, subscription, status, amount, refunded, currency, paid_at,
                      partial, plan, hold, awaits, record)
          ON CONFLICT (id) DO UPDATE

@@ -12,7 +12,7 @@ use crate::domain::{
     time::Time,
 };
 
-/// Subscriptions that match any of these.
+/// Subscriptions that match any of these. One that matches several comes as often.
 #[derive(Default)]
 pub struct Selection<'a> {
     pub ids: &'a [SubscriptionId],
@@ -25,14 +25,16 @@ pub struct Selection<'a> {
 pub async fn load(tx: &mut Tx, service: &ServiceName, selection: Selection<'_>) -> sqlx::Result<Vec<Subscription>> {
     let (providers, external_ids) = split_refs(selection.refs);
     sqlx::query!(
-        r#"SELECT id AS "id: SubscriptionId", customer_id AS "customer: CustomerId", provider AS "provider: ProviderName",
-                  external_id AS "external_id: ExternalId", billed_by AS "billed_by: BilledBy",
-                  status AS "status: SubscriptionStatus", plan AS "plan: PlanName", coverage AS "coverage: Json<Coverage>",
-                  access_until, review_at, next_billing_at, retry_count, record AS "record: Json<SubscriptionRecord>"
-           FROM hookkeeper.subscriptions
-           WHERE service = $1 AND (id = ANY($2) OR (external_id = ANY($3) AND provider || '' = ANY($4))
-               OR (customer_id = ANY($5) AND ($6 OR status <> 'expired' OR access_until IS NOT NULL
-                   OR (external_id IS NULL AND billed_by = 'provider'))))"#,
+        r#"SELECT id AS "id!: SubscriptionId", customer_id AS "customer!: CustomerId", provider AS "provider!: ProviderName",
+                  external_id AS "external_id: ExternalId", billed_by AS "billed_by!: BilledBy",
+                  status AS "status!: SubscriptionStatus", plan AS "plan: PlanName", coverage AS "coverage: Json<Coverage>",
+                  access_until, review_at, next_billing_at, retry_count AS "retry_count!",
+                  record AS "record!: Json<SubscriptionRecord>"
+           FROM (SELECT * FROM hookkeeper.subscriptions WHERE id = ANY($2)
+                 UNION ALL SELECT * FROM hookkeeper.subscriptions WHERE external_id = ANY($3) AND provider || '' = ANY($4)
+                 UNION ALL SELECT * FROM hookkeeper.subscriptions WHERE customer_id = ANY($5)
+                     AND ($6 OR status <> 'expired' OR access_until IS NOT NULL OR (external_id IS NULL AND billed_by = 'provider'))
+           ) AS found WHERE service || '' = $1"#,
         service as _,
         selection.ids as _,
         external_ids as _,
@@ -84,9 +86,10 @@ pub async fn save(
         "INSERT INTO hookkeeper.subscriptions
              (service, id, customer_id, provider, external_id, billed_by, status, plan, current_period_start,
               current_period_end, access_until, review_at, next_billing_at, retry_count, coverage, record)
-         SELECT $1, * FROM unnest($2::uuid[], $3::uuid[], $4::text[], $5::text[], $6::text[], $7::text[], $8::text[],
-             $9::timestamptz[], $10::timestamptz[], $11::timestamptz[], $12::timestamptz[], $13::timestamptz[], $14::int[],
-             $15::text[]::json[], $16::text[]::json[])
+         SELECT $1, unnest($2::uuid[]), unnest($3::uuid[]), unnest($4::text[]), unnest($5::text[]), unnest($6::text[]),
+                unnest($7::text[]), unnest($8::text[]), unnest($9::timestamptz[]), unnest($10::timestamptz[]),
+                unnest($11::timestamptz[]), unnest($12::timestamptz[]), unnest($13::timestamptz[]), unnest($14::int[]),
+                unnest($15::text[])::json, unnest($16::text[])::json
          ON CONFLICT (id) DO UPDATE
          SET customer_id = excluded.customer_id, provider = excluded.provider, status = excluded.status, plan = excluded.plan,
              current_period_start = excluded.current_period_start, current_period_end = excluded.current_period_end,

@@ -16,7 +16,10 @@ use crate::{
     store,
 };
 
-pub const CONCURRENCY: usize = 32;
+pub const CONCURRENCY: usize = 64;
+/// Batches go one at a time, as they would queue for the ledger anyway. The second lane gets past one that is held up.
+const LANES: u32 = 2;
+const HEAD_START: Duration = Duration::from_millis(250);
 const READ_LIMIT: Duration = Duration::from_secs(20);
 
 type Work = (ServiceName, Vec<EventId>);
@@ -25,10 +28,16 @@ pub struct Applier(Batcher<Work, Result<(), Arc<sqlx::Error>>>);
 
 impl Applier {
     pub fn new(app: &App, watchdog: Watchdog) -> Self {
-        // One lane reads bodies while the other holds the ledger. The queue has room for the jobs
-        // of a worker that has just been replaced, too.
-        let limits = Limits { waiting: CONCURRENCY * 64, weight: app.config().ingest.max_group, lanes: 2 };
-        let app = app.clone();
+        // The queue has room for the jobs of a worker that has just been replaced, too.
+        let limits = Limits {
+            waiting: CONCURRENCY * 64,
+            weight: app.config().ingest.max_group,
+            lanes: LANES as usize,
+            head_start: HEAD_START,
+        };
+        // The same few server processes keep their plans and caches warm, and no API call can starve them.
+        let mut app = app.clone();
+        app.pool = store::pool(&app.pool.connect_options(), LANES);
         Self(Batcher::new(limits, move |jobs| apply_all(app.clone(), watchdog.clone(), jobs)))
     }
 }

@@ -136,8 +136,12 @@ impl Walker {
         let request = Request { body, ..Request::default() };
         let mut events = self.adapter.identify(&request)?;
         events.retain(|event| {
-            let stored =
-                Stored { event_id: event.event_id.clone(), body: request.body.to_vec(), received_at: Utc::now() };
+            let stored = Stored {
+                event_id: event.event_id.clone(),
+                event_type: event.event_type.clone(),
+                body: request.body.to_vec(),
+                received_at: Utc::now(),
+            };
             !matches!(self.adapter.read(&stored), Ok(Reading::Ignored { code: "unused_type", .. }))
         });
         let events = events.into_iter().map(|event| NewEvent {

@@ -10,12 +10,11 @@ use serde_json::{json, value::RawValue};
 
 use super::{
     api::Api,
-    objects::{Envelope, Metadata, Unix},
+    objects::{Metadata, Unix},
 };
 use crate::{
     domain::{facts::Fact, ids::ExternalId},
     providers::{
-        Reading,
         backfill::{History, List, Page, PageError, Query, Terms, fetch_page},
         json,
     },
@@ -98,16 +97,12 @@ fn as_event(query: &Query, entry: &Entry, object: &RawValue) -> Option<Bytes> {
     Some(format!(r#"{{{head},"data":{{"object":{object}}}}}"#).into())
 }
 
-/// Marks the facts of an event that an import made.
-pub fn mark_if_imported(envelope: &Envelope, mut reading: Reading) -> Reading {
-    if let (Some(IMPORT), Reading::Facts(facts)) = (envelope.object.as_deref(), &mut reading) {
-        for fact in facts {
-            match fact {
-                Fact::Payment(payment) => payment.imported = true,
-                Fact::Subscription { snapshot, .. } => snapshot.imported = true,
-                _ => {}
-            }
-        }
+/// Marks the fact of an event that an import made. `object` is what the event calls itself.
+pub fn mark_if_imported(object: Option<&str>, mut fact: Fact) -> Fact {
+    match &mut fact {
+        Fact::Payment(payment) => payment.imported |= object == Some(IMPORT),
+        Fact::Subscription { snapshot, .. } => snapshot.imported |= object == Some(IMPORT),
+        _ => {}
     }
-    reading
+    fact
 }

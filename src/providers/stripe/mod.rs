@@ -3,6 +3,7 @@
 mod api;
 mod charging;
 mod currency;
+mod events;
 mod example;
 mod history;
 mod invoices;
@@ -13,8 +14,7 @@ mod subscriptions;
 
 use bytes::Bytes;
 use futures_util::future::{BoxFuture, ready};
-use objects::{Envelope, Event, Ref};
-use serde::de::DeserializeOwned;
+use objects::Envelope;
 
 use super::{
     Identified, Kind, LookupError, Mode, Provider, Reading, Rejection, Request, Sale, Stored, Unreadable,
@@ -24,11 +24,7 @@ use super::{
     signature::{Tolerance, any_matches, hmac_sha256},
 };
 use crate::{
-    domain::{
-        facts::{Fact, Outcome},
-        ids::ExternalId,
-        time::Time,
-    },
+    domain::{facts::Fact, ids::ExternalId, time::Time},
     setting::{Secret, Section},
     vault::{Vault, VaultError},
 };
@@ -75,15 +71,10 @@ impl Stripe {
         self.tolerance.check_unix(timestamp, now)
     }
 
-    fn detached(&self, method: Ref) -> Result<Reading, Unreadable> {
-        match method.id {
-            Some(id) if methods::has_sealed(id.as_str().as_bytes()) => {
-                Err(Unreadable(format!("the payment method's id is encrypted, and {}", VaultError::WrongKeys)))
-            }
-            id => {
-                Ok(Reading::of(Fact::CardDeleted(id.map_or_else(Vec::new, |id| self.vault.fingerprints(id.as_str())))))
-            }
-        }
+    fn read_body(&self, event: &Stored) -> Result<Reading, Unreadable> {
+        let body = methods::open(&self.vault, &event.event_id, &event.body);
+        events::Body { bytes: &body, mode: self.mode, received_at: event.received_at }
+            .read(&event.event_type, &self.vault)
     }
 }
 
@@ -103,17 +94,9 @@ impl Provider for Stripe {
     }
 
     fn read(&self, event: &Stored) -> Result<Reading, Unreadable> {
-        let body = methods::open(&self.vault, &event.event_id, &event.body);
-        let envelope: Envelope = json::parse(&body)?;
-        if let Some(ignored) = self.mode.refuses(envelope.livemode) {
-            return Ok(ignored);
-        }
-        if envelope.event_type == "payment_method.detached" {
-            return self.detached(json::parse::<Event<Ref>>(&body)?.data.object);
-        }
-        Ok(match read(&envelope, &body, event.received_at)? {
+        Ok(match self.read_body(event)? {
             Reading::Facts(facts)
-                if self.api.is_some() && facts.iter().any(|fact| api::can_add_to(fact, &envelope.event_type)) =>
+                if self.api.is_some() && facts.iter().any(|fact| api::can_add_to(fact, &event.event_type)) =>
             {
                 Reading::Partial(facts)
             }
@@ -123,8 +106,7 @@ impl Provider for Stripe {
 
     fn look_up<'a>(&'a self, event: &'a Stored) -> BoxFuture<'a, Result<Reading, LookupError>> {
         Box::pin(async move {
-            let body = methods::open(&self.vault, &event.event_id, &event.body);
-            let mut reading = read(&json::parse(&body)?, &body, event.received_at)?;
+            let mut reading = self.read_body(event)?;
             if let (Some(api), Reading::Facts(facts)) = (&self.api, &mut reading) {
                 for fact in facts {
                     if let Fact::Payment(payment) = fact {
@@ -159,52 +141,4 @@ impl Provider for Stripe {
     fn example(&self, sale: &Sale) -> Option<serde_json::Value> {
         Some(example::paid(sale, self.mode))
     }
-}
-
-fn read(envelope: &Envelope, body: &[u8], received_at: Time) -> Result<Reading, Unreadable> {
-    use Outcome::*;
-
-    fn with<T: DeserializeOwned, F: Into<Fact>>(
-        (body, received_at): (&[u8], Time),
-        read: impl FnOnce(T, Time) -> Result<F, Unreadable>,
-    ) -> Result<Reading, Unreadable> {
-        let Event { created, data } = json::parse::<Event<T>>(body)?;
-        read(data.object, created.map_or(received_at, |time| time.0)).map(Reading::of)
-    }
-    let event = (body, received_at);
-    let invoice = |told| with(event, |object, at| invoices::invoice(object, told, at));
-    let intent = |told| with(event, |object, at| payments::intent(object, told, at));
-    let charge = |told| with(event, |object, at| payments::charge(object, told, at));
-    let checkout = |told| with(event, |object, at| payments::checkout(object, told, at));
-
-    let reading = match envelope.event_type.as_str() {
-        _ if envelope.object.as_deref() == Some("v2.core.event") => {
-            let reason = "a thin event carries no object; subscribe this endpoint to snapshot events".to_owned();
-            Ok(Reading::Ignored { code: "thin_event", reason })
-        }
-        "invoice.paid" | "invoice.payment_succeeded" => invoice(Succeeded),
-        "invoice.payment_failed" | "invoice.voided" | "invoice.marked_uncollectible" => invoice(Failed),
-        "invoice.payment_action_required" => invoice(Pending),
-        "invoice_payment.paid" => with(event, invoices::invoice_payment),
-        "payment_intent.succeeded" => intent(Succeeded),
-        "payment_intent.payment_failed" | "payment_intent.canceled" => intent(Failed),
-        "payment_intent.processing" | "payment_intent.requires_action" => intent(Pending),
-        "charge.succeeded" | "charge.captured" | "charge.refunded" => charge(Succeeded),
-        "charge.failed" | "charge.expired" => charge(Failed),
-        "charge.pending" => charge(Pending),
-        "checkout.session.completed" => checkout(Pending),
-        "checkout.session.async_payment_succeeded" => checkout(Succeeded),
-        "checkout.session.async_payment_failed" => checkout(Failed),
-        "refund.created" | "refund.updated" | "refund.failed" | "charge.refund.updated" => {
-            with(event, payments::refund)
-        }
-        "customer.subscription.deleted" => with(event, |object, at| subscriptions::subscription(object, true, at)),
-        "customer.created" | "customer.updated" => with(event, |object, _| Ok(subscriptions::customer(object))),
-        other if other.starts_with("charge.dispute.") => with(event, payments::dispute),
-        other if other.starts_with("customer.subscription.") => {
-            with(event, |object, at| subscriptions::subscription(object, false, at))
-        }
-        other => Ok(Reading::unused(other)),
-    };
-    reading.map(|reading| history::mark_if_imported(envelope, reading))
 }

@@ -21,6 +21,8 @@ pub struct Envelope {
 
 #[derive(Deserialize)]
 pub struct Event<T> {
+    pub object: Option<String>,
+    pub livemode: Option<bool>,
     pub created: Option<Unix>,
     pub data: Data<T>,
 }

@@ -46,7 +46,8 @@ pub async fn append(
     let woken = sqlx::query_scalar!(
         "WITH appended AS (
              INSERT INTO hookkeeper.outbox (service, occurred_at, id, sequence, event_type, aggregate_type, aggregate_id, payload)
-             SELECT $1, $2, * FROM unnest($3::uuid[], $4::bigint[], $5::text[], $6::text[], $7::text[], $8::text[]::json[]))
+             SELECT $1, $2, unnest($3::uuid[]), unnest($4::bigint[]), unnest($5::text[]), unnest($6::text[]),
+                    unnest($7::text[]), unnest($8::text[])::json)
          UPDATE hookkeeper.endpoints SET dispatcher = NULL, lease_until = clock_timestamp() + make_interval(secs => $9)
          WHERE name = ANY(ARRAY(SELECT name FROM hookkeeper.endpoints
                                 WHERE service = $1 AND configured AND lease_until <= clock_timestamp()
@@ -81,7 +82,7 @@ async fn number(tx: &mut Tx, service: &ServiceName, messages: &[Message]) -> sql
     keys.iter().for_each(|&key| *counts.entry(key).or_default() += 1);
     let rows = sqlx::query!(
         "INSERT INTO hookkeeper.outbox_sequences (service, aggregate_type, aggregate_id, last_sequence)
-         SELECT $1, * FROM unnest($2::text[], $3::text[], $4::bigint[])
+         SELECT $1, unnest($2::text[]), unnest($3::text[]), unnest($4::bigint[])
          ON CONFLICT (aggregate_id, aggregate_type, service) DO UPDATE
          SET last_sequence = outbox_sequences.last_sequence + excluded.last_sequence
          RETURNING aggregate_type, aggregate_id, last_sequence",

@@ -132,7 +132,7 @@ async fn a_full_intake_refuses_at_once_and_loses_nothing_that_it_took() {
     let blocker = block_commits(&gateway.db).await;
     let mut replies: FuturesUnordered<_> = (0..20).map(|number| gateway.deliver("generic", paid(number))).collect();
 
-    // Two are being committed, and four wait.
+    // At most two are being committed, and four wait.
     for _ in 0..14 {
         let reply = replies.next().await.unwrap();
         assert_eq!(reply.problem(), (503, "intake_full"));
