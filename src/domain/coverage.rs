@@ -89,6 +89,16 @@ impl Terms {
     pub fn billed(Coverage { plan, period, anchor, .. }: Coverage) -> Self {
         Self { plan, span: Span::Billed { period, anchor } }
     }
+
+    /// Whether these terms came to nothing because the period that they rest on was refunded.
+    /// `after` is the coverage that followed them.
+    pub fn fell_with_their_period(&self, after: Option<&Coverage>) -> bool {
+        match self.span {
+            Span::Added(days) => after.is_none_or(|after| after.period.end < days.end),
+            Span::Upgrade(_) => after.is_none_or(|after| after.plan != self.plan),
+            _ => false,
+        }
+    }
 }
 
 impl Grant {

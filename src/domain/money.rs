@@ -114,6 +114,12 @@ impl Money {
         };
         Ok(Self { amount: minor.try_into()?, currency })
     }
+
+    /// The amount in units with `exponent` decimals, rounded down.
+    pub fn units(self, exponent: u32) -> i64 {
+        let (ours, theirs) = (10_i128.pow(self.currency.exponent()), 10_i128.pow(exponent));
+        i64::try_from(i128::from(self.amount.get()) * theirs / ours).unwrap_or(i64::MAX)
+    }
 }
 
 impl fmt::Display for Money {

@@ -15,6 +15,8 @@ pub const END_OF_TIME: Time = DateTime::from_timestamp(253_402_300_799, 0).expec
 pub enum InvalidTime {
     #[error("has no time zone; end it with Z or an offset such as +09:00")]
     NoZone,
+    #[error("is only a date; add the time and the time zone, as in 2026-01-31T10:00:00Z")]
+    OnlyDate,
     #[error("is not between 1970 and 9999; a number must be Unix seconds, not milliseconds")]
     OutOfRange,
     #[error("is not a time; use RFC 3339, such as 2026-01-31T10:00:00Z, or Unix seconds")]
@@ -34,9 +36,8 @@ pub fn parse(text: &str) -> Result<Time, InvalidTime> {
     let text = text.to_ascii_uppercase().replacen(' ', "T", 1);
     match text.parse::<DateTime<chrono::FixedOffset>>().or_else(|_| DateTime::parse_from_str(&text, "%FT%T%.f%#z")) {
         Ok(time) => storable(time.to_utc()),
-        Err(_) if text.parse::<NaiveDateTime>().is_ok() || text.parse::<chrono::NaiveDate>().is_ok() => {
-            Err(InvalidTime::NoZone)
-        }
+        Err(_) if text.parse::<NaiveDateTime>().is_ok() => Err(InvalidTime::NoZone),
+        Err(_) if text.parse::<chrono::NaiveDate>().is_ok() => Err(InvalidTime::OnlyDate),
         Err(_) => Err(InvalidTime::Unreadable),
     }
 }

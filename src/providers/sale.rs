@@ -19,12 +19,6 @@ pub struct Sale {
 }
 
 impl Sale {
-    /// The amount in units that have `exponent` decimals.
-    pub(super) fn units(&self, exponent: u32) -> i64 {
-        let (ours, theirs) = (10_i128.pow(self.money.currency.exponent()), 10_i128.pow(exponent));
-        i64::try_from(i128::from(self.money.amount.get()) * theirs / ours).unwrap_or(i64::MAX)
-    }
-
     /// The amount as a decimal, such as `19.00`.
     pub(super) fn major_units(&self) -> String {
         self.money.to_string().split(' ').take(1).collect()

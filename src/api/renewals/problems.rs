@@ -28,7 +28,7 @@ impl From<Error> for Problem {
 fn of_refusal(refusal: &Refusal) -> (Status, &'static str) {
     match refusal {
         Refusal::CustomerNotFound(_) => (Status::NOT_FOUND, "customer_not_found"),
-        Refusal::CardNotFound => (Status::NOT_FOUND, "card_not_found"),
+        Refusal::CardNotFound | Refusal::NoCard => (Status::NOT_FOUND, "card_not_found"),
         Refusal::PlanNotFound(_) => (Status::NOT_FOUND, "plan_not_found"),
         Refusal::PlanArchived(_) => (Status::NOT_FOUND, "plan_archived"),
         Refusal::SubscriptionNotFound => (Status::NOT_FOUND, "subscription_not_found"),

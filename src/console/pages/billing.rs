@@ -28,7 +28,9 @@ pub fn actions(visit: &Visit, service: &ServiceName, subscription: &Subscription
         visit.offer(label, format!("subscriptions/{}/{verb}?service={service}", subscription.id), done)
     };
     let rules = visit.app.config().rules(service);
-    let plans = rules.plans.iter().filter(|(_, plan)| !plan.archived);
+    let own = rules.plans.iter().find(|(name, _)| Some(name.as_str()) == subscription.plan.as_deref());
+    let currency = own.map(|(_, plan)| plan.price.currency);
+    let plans = rules.plans.iter().filter(|(_, plan)| !plan.archived && Some(plan.price.currency) == currency);
     let plans = plans.map(|(name, plan)| (name.to_string(), format!("{name}: {} for {}", plan.price, plan.interval)));
     let current = subscription.card.as_ref().map(|card| card.id);
     let others = cards.iter().filter(|card| card.status == CardStatus::Active && Some(card.id) != current);
@@ -60,7 +62,7 @@ pub fn actions(visit: &Visit, service: &ServiceName, subscription: &Subscription
         }
         @if may(Step::ChangePlan) {
             (offer("Change plan", "change-plan", "The plan was changed").dialog(
-                "An upgrade applies now and charges the difference. A downgrade waits for the end of the period.",
+                "An upgrade applies now and charges the difference for all the time left. A downgrade waits for the end of the period.",
                 choose("Plan", "plan", plans),
             ))
         }

@@ -13,6 +13,8 @@ pub enum Refusal {
     CustomerNotFound(CustomerName),
     #[error("the customer has no such card")]
     CardNotFound,
+    #[error("the customer has no card; register one first")]
+    NoCard,
     #[error("the card is inactive")]
     CardInactive,
     #[error("the card pays for an open subscription, or a charge to it is unresolved")]

@@ -148,7 +148,7 @@ impl Provider for Adyen {
                 "originalReference": original,
                 "merchantAccountCode": "Example",
                 "merchantReference": Names::write(&sale.customer, sale.plan.as_ref(), "1", self.reference.as_ref()),
-                "amount": {"value": sale.units(facts::exponent(sale.money.currency)), "currency": sale.money.currency},
+                "amount": {"value": sale.money.units(facts::exponent(sale.money.currency)), "currency": sale.money.currency},
             }})
         };
         let mut items = vec![item("AUTHORISATION", &sale.nonce, "")];

@@ -15,7 +15,7 @@ pub fn paid(custom: &Custom, sale: &Sale) -> Option<Value> {
     let amount = match custom.unit {
         Unit::Minor => json!(sale.money.amount),
         Unit::Major => json!(sale.major_units()),
-        Unit::Hundredths => json!(sale.units(2)),
+        Unit::Hundredths => json!(sale.money.units(2)),
     };
     let mapped = [
         (Slot::PaymentId, json!(format!("pay_{nonce}"))),

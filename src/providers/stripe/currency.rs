@@ -22,6 +22,5 @@ pub fn money(field: &str, units: Option<i64>, currency: Currency) -> Result<Mone
 
 /// The amount as Stripe writes it.
 pub fn units(money: Money) -> i64 {
-    let (ours, theirs) = (10_i128.pow(money.currency.exponent()), 10_i128.pow(exponent(money.currency)));
-    i64::try_from(i128::from(money.amount.get()) * theirs / ours).unwrap_or(i64::MAX)
+    money.units(exponent(money.currency))
 }

@@ -114,7 +114,10 @@ pub async fn list(
 }
 
 impl Row {
-    fn into_entry(self) -> TimelineEntry {
+    fn into_entry(mut self) -> TimelineEntry {
+        if self.terms.as_deref().is_some_and(|terms| terms.fell_with_their_period(self.coverage.as_deref())) {
+            self.status = "withdrawn".to_owned();
+        }
         TimelineEntry {
             summary: self.summary(),
             position: Uuid::from_u64_pair(self.at.timestamp_micros().cast_unsigned(), self.rank.cast_unsigned()),

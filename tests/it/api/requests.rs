@@ -14,7 +14,7 @@ async fn an_error_is_a_problem_that_names_what_was_wrong() {
         (gateway.get("/v1/events?limit=1001").await, 400, "parameter_invalid", "limit"),
         (gateway.get("/v1/events?cursor=abc").await, 400, "parameter_invalid", "cursor"),
         (gateway.get("/v1/events?status=done").await, 400, "parameter_invalid", "processed"),
-        (gateway.get("/v1/events?since=2026-01-31").await, 400, "parameter_invalid", "time zone"),
+        (gateway.get("/v1/events?since=2026-01-31").await, 400, "parameter_invalid", "add the time and the time zone"),
         (gateway.get("/v1/payments?costumer=user_1").await, 400, "parameter_invalid", "costumer"),
         (gateway.get("/v1/nothing").await, 404, "route_not_found", "route"),
         (put(json!({"email": "nobody"})).await, 422, "email_invalid", "email"),

@@ -210,6 +210,10 @@ async fn a_refund_takes_the_added_days_and_the_upgrade_with_its_period() {
         shop.refund(renewals).await;
 
         assert!(!shop.has_access().await);
+        let timeline = shop.list("customers/kim/timeline").await;
+        let grants = timeline.as_array().unwrap().iter().filter(|entry| entry["kind"] == "grant");
+        let statuses: Vec<_> = grants.map(|grant| grant["status"].as_str().unwrap()).collect();
+        assert_eq!(statuses, ["withdrawn", "withdrawn", "withdrawn", "granted"][..3 + renewals]);
         assert_eq!(shop.at(&on("05-01")).await["status"], "expired");
         assert_eq!(shop.bank.amounts().len(), renewals + 2);
         assert!(shop.cli(&["doctor"]).await.status.success());

@@ -20,7 +20,7 @@ impl Ledger {
             Some(id) => self.card_of(customer, id)?,
             None => {
                 let own = self.cards.iter().filter_map(|(&id, _)| self.card_of(customer, id).ok());
-                own.max_by_key(|card| (card.status == CardStatus::Active, card.id)).ok_or(Refusal::CardNotFound)?
+                own.max_by_key(|card| (card.status == CardStatus::Active, card.id)).ok_or(Refusal::NoCard)?
             }
         };
         (card.status == CardStatus::Active).then_some(card).ok_or(Refusal::CardInactive)
