@@ -6,6 +6,7 @@ use arc_swap::ArcSwap;
 use sqlx::{PgPool, postgres::PgConnectOptions};
 
 use crate::{
+    batch::Rush,
     config::{Config, Location},
     postgres::PrivatePostgres,
     store,
@@ -14,6 +15,7 @@ use crate::{
 #[derive(Clone)]
 pub struct App {
     pub pool: PgPool,
+    pub rush: Rush,
     config: Arc<ArcSwap<Config>>,
 }
 
@@ -45,7 +47,11 @@ impl Database {
             }
         };
         let pool = store::pool(&options, config.database.max_connections);
-        let database = Self { app: App { pool, config: Arc::new(ArcSwap::from_pointee(config)) }, options, private };
+        let database = Self {
+            app: App { pool, rush: Rush::default(), config: Arc::new(ArcSwap::from_pointee(config)) },
+            options,
+            private,
+        };
         if let Err(error) = store::migrate(&database.options).await {
             database.close().await;
             return Err(error);

@@ -1,7 +1,11 @@
 //! Does together the work that is waiting. There is no timer, so work that is alone waits for nothing.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
+use arc_swap::ArcSwapOption;
 use tokio::sync::{Semaphore, mpsc, oneshot};
 
 pub struct Batcher<In, Out> {
@@ -29,13 +33,17 @@ pub struct Limits {
     pub weight: usize,
     /// Batches under way at once.
     pub lanes: usize,
-    /// How long a batch runs before the next may start beside it. Waiting makes the next one larger.
-    pub head_start: Duration,
 }
 
 impl<In: Send + 'static, Out: Send + 'static> Batcher<In, Out> {
     /// `run` gives one result for each item, in order. The work ends when the batcher is dropped.
-    pub fn new<F>(limits: Limits, run: impl Fn(Vec<In>) -> F + Send + 'static) -> Self
+    ///
+    /// `head_start` says how long a batch runs before the next may start beside it. Waiting makes the next one larger.
+    pub fn new<F>(
+        limits: Limits,
+        head_start: impl Fn() -> Duration + Send + 'static,
+        run: impl Fn(Vec<In>) -> F + Send + 'static,
+    ) -> Self
     where
         F: Future<Output = Vec<Out>> + Send + 'static,
     {
@@ -51,7 +59,7 @@ impl<In: Send + 'static, Out: Send + 'static> Batcher<In, Out> {
                     replies.into_iter().zip(results.await).for_each(|(reply, result)| _ = reply.send(result));
                     drop(lane);
                 });
-                _ = tokio::time::timeout(limits.head_start, batch).await;
+                _ = tokio::time::timeout(head_start(), batch).await;
             }
         });
         Self { queue }
@@ -80,4 +88,23 @@ async fn next_batch<In, Out>(
         }
     }
     Some((items, replies))
+}
+
+/// Whether webhooks are reaching this process in crowds.
+#[derive(Clone, Default)]
+pub struct Rush(Arc<ArcSwapOption<Instant>>);
+
+impl Rush {
+    const CROWD: usize = 16;
+    const LASTS: Duration = Duration::from_millis(100);
+
+    pub fn note_group(&self, requests: usize) {
+        if requests >= Self::CROWD {
+            self.0.store(Some(Arc::new(Instant::now())));
+        }
+    }
+
+    pub fn is_on(&self) -> bool {
+        self.0.load().as_ref().is_some_and(|since| since.elapsed() < Self::LASTS)
+    }
 }

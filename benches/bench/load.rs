@@ -11,7 +11,7 @@ use tokio::{
     net::TcpStream,
 };
 
-use crate::support::{Gateway, sign};
+use crate::support::{Database, Gateway, sign};
 
 /// Signatures are made before the clock starts, so they must stay fresh for a whole run.
 pub const CONFIG: &str = "sandbox.clock = false\nproviders.stripe = { unknown_customer = 'create', tolerance = '1d' }";
@@ -94,6 +94,21 @@ pub async fn post_all(base_url: &str, requests: &[Vec<u8>], connections: usize) 
         times
     };
     Times::new(futures_util::future::join_all((0..connections).map(|_| connection())).await.concat())
+}
+
+/// Gives the server the write-ahead log that `docs/production.md` advises, with its files made already, as on a
+/// server that has been running for a while. Making one holds up every commit.
+pub async fn run_in(db: &Database) {
+    for statement in [
+        "ALTER SYSTEM SET min_wal_size = '2GB'",
+        "ALTER SYSTEM SET max_wal_size = '4GB'",
+        "SELECT pg_reload_conf()",
+        "SELECT pg_logical_emit_message(false, '', ''), pg_switch_wal()
+         FROM generate_series(1, 80 - (SELECT count(*) FROM pg_ls_waldir()))",
+        "CHECKPOINT",
+    ] {
+        db.execute(statement).await;
+    }
 }
 
 /// Waits, for as long as there is progress, until no event waits for a worker.

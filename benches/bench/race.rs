@@ -75,6 +75,7 @@ pub async fn run(args: Args) {
 /// It has no queue, so an event is applied when its reply is sent.
 async fn measure_peer(folder: &Path, requests: &[Vec<u8>]) -> Figures {
     let db = Database::empty().await;
+    load::run_in(&db).await;
     let durability = "SELECT current_setting('fsync') AS fsync, current_setting('synchronous_commit') AS commit";
     assert_eq!(db.rows(durability).await, json!([{"fsync": "on", "commit": "on"}]));
     let mut command = Command::new("node");

@@ -64,7 +64,9 @@ pub async fn run(args: Args) {
 }
 
 pub async fn start(toml: &str) -> Gateway {
-    Setup::new().await.with(load::CONFIG).with(toml).start().await
+    let setup = Setup::new().await;
+    load::run_in(&setup.db).await;
+    setup.with(load::CONFIG).with(toml).start().await
 }
 
 /// Times from the first request to the last reply, and to the last commit; then counts the rows.

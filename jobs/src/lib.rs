@@ -27,7 +27,7 @@ pub use outage::{is_outage, within};
 pub use policy::RetryPolicy;
 pub use workers::{Health, Workers};
 
-/// An open transaction. Jobs are enqueued on nothing else, so they commit with their cause.
+/// An open transaction. Jobs are enqueued here on nothing else, so they commit with their cause.
 pub type Tx = sqlx::Transaction<'static, sqlx::Postgres>;
 
 /// Begins a transaction for work on rows found by key, whatever the server's defaults are.

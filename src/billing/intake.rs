@@ -1,14 +1,18 @@
 //! Stores events, and enqueues their job in the same transaction.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 
 use hookkeeper_jobs::{Priority, queue, types::Apply};
+use sqlx::PgPool;
 
 use super::grouped;
-use crate::store::{
-    self, Tx,
-    events::{EventStatus, Progress},
-    intake::NewEvent,
+use crate::{
+    domain::ids::EventId,
+    store::{
+        self, Tx, column,
+        events::{EventStatus, Progress},
+        intake::NewEvent,
+    },
 };
 
 #[derive(Debug, Clone)]
@@ -18,9 +22,44 @@ pub struct Receipt {
     pub progress: Progress,
 }
 
+impl Receipt {
+    fn for_new(id: EventId) -> Self {
+        let progress =
+            Progress { id, status: EventStatus::Received, attempts: 0, error_code: None, error_message: None };
+        Self { duplicate: false, progress }
+    }
+}
+
 /// Gives a receipt for each event, in order. A redelivered hint or failure is tried again.
 pub async fn accept(tx: &mut Tx, priority: Priority, events: &[&NewEvent]) -> sqlx::Result<Vec<Receipt>> {
-    let inserted = store::intake::insert(tx, events).await?;
+    let inserted = store::intake::insert(&mut **tx, priority, events).await?;
+    meet_repeats(tx, priority, events, &inserted).await
+}
+
+/// The same, committed. Where every event is new, that takes one round trip.
+pub async fn accept_and_commit(pool: &PgPool, events: &[&NewEvent]) -> sqlx::Result<Vec<Receipt>> {
+    let inserted = match store::intake::insert(pool, Priority::Normal, events).await {
+        Ok(inserted) if inserted.len() == events.len() => {
+            return Ok(column(events, |event| Receipt::for_new(event.id)));
+        }
+        // A lone statement has the server's default isolation. Above READ COMMITTED, a racing duplicate fails it.
+        Err(error) if store::is_serialization_failure(&error) => None,
+        result => Some(result?),
+    };
+    let mut tx = store::begin(pool).await?;
+    let receipts = match inserted {
+        Some(inserted) => meet_repeats(&mut tx, Priority::Normal, events, &inserted).await?,
+        None => accept(&mut tx, Priority::Normal, events).await?,
+    };
+    tx.commit().await.map(|()| receipts)
+}
+
+async fn meet_repeats(
+    tx: &mut Tx,
+    priority: Priority,
+    events: &[&NewEvent],
+    inserted: &HashSet<EventId>,
+) -> sqlx::Result<Vec<Receipt>> {
     let repeated: Vec<_> =
         events.iter().filter(|event| !inserted.contains(&event.id)).map(|event| event.key.clone()).collect();
     let mut known = store::intake::find(tx, &repeated).await?;
@@ -39,25 +78,13 @@ pub async fn accept(tx: &mut Tx, priority: Priority, events: &[&NewEvent]) -> sq
         }
     }
     store::intake::reopen(tx, &hints).await?;
-
-    let new =
-        events.iter().filter(|event| inserted.contains(&event.id)).map(|event| (event.service.clone(), event.id.0));
-    let jobs: Vec<_> = grouped(new.chain(again))
-        .into_iter()
-        .map(|(service, events)| Apply { service: service.to_string(), events })
-        .collect();
+    let jobs: Vec<_> =
+        grouped(again).into_iter().map(|(service, events)| Apply { service: service.to_string(), events }).collect();
     queue::enqueue(tx, priority, &jobs).await?;
 
     let receipts = events.iter().map(|event| {
         if inserted.contains(&event.id) {
-            let progress = Progress {
-                id: event.id,
-                status: EventStatus::Received,
-                attempts: 0,
-                error_code: None,
-                error_message: None,
-            };
-            return Ok(Receipt { duplicate: false, progress });
+            return Ok(Receipt::for_new(event.id));
         }
         let (_, progress) = known.get(&event.key).ok_or(sqlx::Error::RowNotFound)?;
         Ok(Receipt { duplicate: true, progress: progress.clone() })

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use hookkeeper_jobs::{Priority, is_outage};
+use hookkeeper_jobs::is_outage;
 use sqlx::PgPool;
 
 use super::Refusal;
 use crate::{
-    batch::{Batcher, Limits},
+    batch::{Batcher, Limits, Rush},
     billing::intake::{self, Receipt},
     config,
     store::{self, intake::NewEvent},
@@ -25,14 +25,16 @@ const BYTES_PER_EVENT: usize = 8 << 10;
 pub struct Committer(Batcher<Vec<NewEvent>, Option<Vec<Receipt>>>);
 
 impl Committer {
-    pub fn new(pool: PgPool, limits: &config::Ingest) -> Self {
-        let limits = Limits {
-            waiting: limits.max_waiting,
-            weight: limits.max_group,
-            lanes: LANES as usize,
-            head_start: HEAD_START,
-        };
-        Self(Batcher::new(limits, move |requests| commit_group(pool.clone(), requests)))
+    pub fn new(pool: PgPool, limits: &config::Ingest, rush: Rush) -> Self {
+        let limits = Limits { waiting: limits.max_waiting, weight: limits.max_group, lanes: LANES as usize };
+        Self(Batcher::new(
+            limits,
+            || HEAD_START,
+            move |requests| {
+                rush.note_group(requests.len());
+                commit_group(pool.clone(), requests)
+            },
+        ))
     }
 
     /// Stores all of one request's events or none. A refusal may still have stored them, in which
@@ -77,12 +79,7 @@ fn was_cut(error: &sqlx::Error) -> bool {
 
 async fn commit(pool: &PgPool, requests: &[Vec<NewEvent>]) -> sqlx::Result<Vec<Vec<Receipt>>> {
     let events: Vec<_> = requests.iter().flatten().collect();
-    let receipts = store::within(TIME_LIMIT, async {
-        let mut tx = store::begin(pool).await?;
-        let receipts = intake::accept(&mut tx, Priority::Normal, &events).await?;
-        tx.commit().await.map(|()| receipts)
-    });
-    let receipts = receipts.await?;
+    let receipts = store::within(TIME_LIMIT, intake::accept_and_commit(pool, &events)).await?;
     for (event, receipt) in events.iter().zip(&receipts) {
         let (provider, event_id) = (event.key.0.as_str(), event.key.1.as_str());
         metrics::event_stored(&event.key.0, receipt.duplicate);

@@ -57,7 +57,7 @@ pub fn routes(app: &App, pool: PgPool) -> Router {
     let limits = app.config().ingest.clone();
     let ingest = Ingest {
         app: app.clone(),
-        committer: commit::Committer::new(pool, &limits),
+        committer: commit::Committer::new(pool, &limits, app.rush.clone()),
         room: Semaphore::new(limits.max_waiting_bytes),
     };
     // Providers follow no redirect, so a trailing slash in their settings must simply work.

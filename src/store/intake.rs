@@ -3,6 +3,8 @@
 use std::collections::{HashMap, HashSet};
 
 use bytes::Bytes;
+use hookkeeper_jobs::Priority;
+use sqlx::PgExecutor;
 
 use super::{
     Tx, column,
@@ -31,21 +33,29 @@ pub struct NewEvent {
     pub body: Bytes,
 }
 
-/// Inserts the events whose key is new, and returns their ids.
+/// Inserts the events whose key is new, with an apply job for each of their services, and returns their ids.
+/// It is one statement, so on a pool it is its own transaction.
 ///
 /// Rows go in order of key, so that two groups that share events wait for each other and never deadlock.
-pub async fn insert(tx: &mut Tx, events: &[&NewEvent]) -> sqlx::Result<HashSet<EventId>> {
+pub async fn insert(
+    executor: impl PgExecutor<'_>,
+    priority: Priority,
+    events: &[&NewEvent],
+) -> sqlx::Result<HashSet<EventId>> {
     let mut events = events.to_vec();
     events.sort_by_key(|event| &event.key);
     let inserted = sqlx::query_scalar!(
-        r#"INSERT INTO hookkeeper.webhook_events
-               (id, received_at, service, provider, event_id, event_type, request_id, trace_id, headers, body, hint, sandbox_at)
-           SELECT unnest($1::uuid[]), unnest($2::timestamptz[]), unnest($3::text[]), unnest($4::text[]),
-                  unnest($5::text[]), unnest($6::text[]), unnest($7::text[]), unnest($8::text[]),
-                  unnest($9::text[])::json, unnest($10::bytea[]), unnest($11::bool[]),
-                  (SELECT now FROM hookkeeper.sandbox_clock)
-           ON CONFLICT (event_id, provider) DO NOTHING
-           RETURNING id AS "id: EventId""#,
+        r#"WITH inserted AS (
+               INSERT INTO hookkeeper.webhook_events
+                   (id, received_at, service, provider, event_id, event_type, request_id, trace_id, headers, body, hint, sandbox_at)
+               SELECT unnest($1::uuid[]), unnest($2::timestamptz[]), unnest($3::text[]), unnest($4::text[]),
+                      unnest($5::text[]), unnest($6::text[]), unnest($7::text[]), unnest($8::text[]),
+                      unnest($9::text[])::json, unnest($10::bytea[]), unnest($11::bool[]),
+                      (SELECT now FROM hookkeeper.sandbox_clock)
+               ON CONFLICT (event_id, provider) DO NOTHING
+               RETURNING service, id)
+           SELECT unnest(hookkeeper.enqueue_apply(service, array_agg(id), $12)) AS "id!: EventId"
+           FROM inserted GROUP BY service"#,
         column(&events, |event| event.id) as _,
         column(&events, |event| event.received_at) as _,
         column(&events, |event| &event.service) as _,
@@ -57,8 +67,9 @@ pub async fn insert(tx: &mut Tx, events: &[&NewEvent]) -> sqlx::Result<HashSet<E
         column(&events, |event| &event.headers) as _,
         column(&events, |event| &event.body[..]) as _,
         column(&events, |event| event.hint) as _,
+        priority as i32,
     )
-    .fetch_all(&mut **tx)
+    .fetch_all(executor)
     .await?;
     Ok(inserted.into_iter().collect())
 }

@@ -24,6 +24,10 @@ mod types;
 pub use hookkeeper_jobs::{Tx, begin, within};
 pub use pool::{begin_read, is_writable, migrate, pool};
 
+pub fn is_serialization_failure(error: &sqlx::Error) -> bool {
+    error.as_database_error().and_then(|error| error.code()).is_some_and(|code| code == "40001")
+}
+
 /// One value from each row, to bind as an array that `unnest` turns back into rows. The busiest statements call it
 /// in the select list, where it streams; in `FROM` it copies each array first.
 pub fn column<'a, R, T>(rows: &'a [R], value: impl Fn(&'a R) -> T) -> Vec<T> {

@@ -2,6 +2,7 @@
 
 use futures_util::future::join_all;
 use nix::sys::signal::Signal;
+use serde_json::json;
 use sqlx::{Postgres, Transaction};
 
 use crate::support::{Database, Gateway, Proxy, Setup, events::*, send, until};
@@ -15,7 +16,7 @@ pub async fn block_commits(db: &Database) -> Transaction<'static, Postgres> {
 
 pub async fn commits_are_blocked(db: &Database) {
     let waiting = "pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'
-                   AND query LIKE 'INSERT INTO hookkeeper.webhook_events%'";
+                   AND query LIKE '%INSERT INTO hookkeeper.webhook_events%'";
     until("a commit to wait", async || db.count(waiting).await > 0).await;
 }
 
@@ -47,6 +48,43 @@ async fn an_event_whose_job_cannot_be_enqueued_is_not_stored() {
     gateway.deliver("generic", paid(1)).await.expect(503);
 
     assert_eq!(gateway.db.count("hookkeeper.webhook_events").await, 0);
+}
+
+#[tokio::test]
+async fn a_commit_is_synchronous_where_the_servers_default_is_not() {
+    let setup = Setup::new().await.roles("ingest");
+    let watch_commits = format!(
+        "ALTER DATABASE {} SET synchronous_commit = off;
+         CREATE TABLE commits (setting text);
+         CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql
+         AS $$ BEGIN INSERT INTO commits VALUES (current_setting('synchronous_commit')); RETURN NULL; END $$;
+         CREATE CONSTRAINT TRIGGER note AFTER INSERT ON hookkeeper.webhook_events INITIALLY DEFERRED
+         FOR EACH ROW EXECUTE FUNCTION note()",
+        setup.db.name
+    );
+    setup.db.execute(&watch_commits).await;
+
+    setup.start().await.deliver("generic", paid(1)).await.expect(200);
+
+    assert_eq!(setup.db.rows("TABLE commits").await, json!([{"setting": "on"}]));
+}
+
+#[tokio::test]
+async fn a_serialization_failure_under_the_servers_default_isolation_refuses_nothing() {
+    let setup = Setup::new().await;
+    let lose_every_race = format!(
+        "ALTER DATABASE {} SET default_transaction_isolation = serializable;
+         CREATE FUNCTION lose() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE serialization_failure; END $$;
+         CREATE TRIGGER lose AFTER INSERT ON hookkeeper.webhook_events FOR EACH ROW
+         WHEN (current_setting('transaction_isolation') = 'serializable') EXECUTE FUNCTION lose()",
+        setup.db.name
+    );
+    setup.db.execute(&lose_every_race).await;
+    let gateway = setup.start().await.with_customer().await;
+
+    gateway.apply("generic", paid(1)).await.expect(200);
+
+    assert_eq!(gateway.db.count("hookkeeper.grants").await, 1);
 }
 
 #[tokio::test]
