@@ -2,9 +2,11 @@
 
 use std::time::Instant;
 
+use reqwest::Method;
+
 use crate::{
     load::{self, Times},
-    support::{Gateway, sign},
+    support::{Gateway, TOKEN, send, sign},
     throughput::{self, Figures},
 };
 
@@ -18,13 +20,25 @@ pub struct Args {
 const STEP: usize = 100_000;
 
 pub async fn run(args: Args) {
-    let (gateway, epoch) = (throughput::start("").await, sign::now());
+    let (large, small, epoch) = (throughput::start("").await, throughput::start("").await, sign::now());
+    let add_step = async |gateway, stored| {
+        let figures = throughput::measure(gateway, &load::invoices(stored..stored + STEP, 20_000, epoch), 64).await;
+        figures.print(&format!("{stored} stored"));
+        figures
+    };
     println!("{}", Figures::HEADING);
-    for stored in (0..=args.events).step_by(STEP) {
-        let requests = load::invoices(stored..stored + STEP, 20_000, epoch);
-        throughput::measure(&gateway, &requests, 64).await.print(&format!("{stored} stored"));
+    for stored in (0..args.events).step_by(STEP) {
+        add_step(&large, stored).await;
     }
-    time_searches(&gateway).await;
+    // The two that are compared come one after the other, since a machine's speed drifts.
+    add_step(&small, 0).await;
+    let (few, many) = (add_step(&small, STEP).await, add_step(&large, args.events.next_multiple_of(STEP)).await);
+    println!(
+        "The last against the one before: {:.0}% of the replies, {:.0}% of the events applied.",
+        100.0 * many.stored_per_second / few.stored_per_second,
+        100.0 * many.applied_per_second / few.applied_per_second,
+    );
+    time_searches(&large).await;
 }
 
 async fn time_searches(gateway: &Gateway) {
@@ -38,8 +52,7 @@ async fn time_searches(gateway: &Gateway) {
     let payment = gateway.get(&format!("/v1/payments/{payment}")).await.expect(200)["external_payment_id"].take();
     let payment = payment.as_str().unwrap();
 
-    println!("slowest of five, ms");
-    for path in [
+    let calls = [
         "events".to_owned(),
         "events?limit=1000".to_owned(),
         format!("events?cursor={id}"),
@@ -59,12 +72,33 @@ async fn time_searches(gateway: &Gateway) {
         format!("customers/{customer}/entitlement"),
         "dead-letters".to_owned(),
         "outbox".to_owned(),
-    ] {
+    ];
+    let pages = [
+        String::new(),
+        "?day=true".to_owned(),
+        "/events".to_owned(),
+        format!("/events/{id}"),
+        format!("/events?event_id={event_id}"),
+        format!("/events?customer={customer}"),
+        "/events?status=failed".to_owned(),
+        "/customers".to_owned(),
+        format!("/customers/{customer}"),
+        "/payments".to_owned(),
+        "/subscriptions".to_owned(),
+        "/dead-letters".to_owned(),
+        "/deliveries".to_owned(),
+    ];
+
+    let sign_in = gateway.request(Method::POST, "/console/sign-in").form(&[("token", TOKEN), ("next", "")]);
+    let session = send(sign_in).await.headers["set-cookie"].to_str().unwrap().split(';').next().unwrap().to_owned();
+    println!("slowest of five, ms");
+    for path in calls.map(|call| format!("/v1/{call}")).into_iter().chain(pages.map(|page| format!("/console{page}"))) {
         let mut times = Vec::new();
         for _ in 0..5 {
             let started = Instant::now();
-            gateway.get(&format!("/v1/{path}")).await.expect(200);
+            let reply = send(gateway.request(Method::GET, &path).bearer_auth(TOKEN).header("cookie", &session)).await;
             times.push(started.elapsed());
+            assert_eq!(reply.status, 200, "{path}");
         }
         println!("{:>8.1}  {path}", Times::new(times).percentile_ms(100));
     }

@@ -96,15 +96,19 @@ pub async fn post_all(base_url: &str, requests: &[Vec<u8>], connections: usize) 
     Times::new(futures_util::future::join_all((0..connections).map(|_| connection())).await.concat())
 }
 
-/// Gives the server the write-ahead log that `docs/production.md` advises, with its files made already, as on a
-/// server that has been running for a while. Making one holds up every commit.
+/// As `docs/production.md` advises.
+pub const SERVER_SETTINGS: &[&str] = &["shared_buffers = '1GB'", "min_wal_size = '2GB'", "max_wal_size = '4GB'"];
+
+/// Brings a new server to the state of one that has run for a while: its log files are made, and its buffers
+/// are in memory. Otherwise whoever goes first pays for that.
 pub async fn run_in(db: &Database) {
     for statement in [
-        "ALTER SYSTEM SET min_wal_size = '2GB'",
-        "ALTER SYSTEM SET max_wal_size = '4GB'",
-        "SELECT pg_reload_conf()",
         "SELECT pg_logical_emit_message(false, '', ''), pg_switch_wal()
          FROM generate_series(1, 80 - (SELECT count(*) FROM pg_ls_waldir()))",
+        "CREATE UNLOGGED TABLE one_row_a_page (filler text) WITH (fillfactor = 10)",
+        "INSERT INTO one_row_a_page
+         SELECT repeat('x', 500) FROM pg_settings, generate_series(1, setting::int) WHERE name = 'shared_buffers'",
+        "DROP TABLE one_row_a_page",
         "CHECKPOINT",
     ] {
         db.execute(statement).await;

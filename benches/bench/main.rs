@@ -47,6 +47,7 @@ enum Scenario {
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() {
+    support::SERVER_SETTINGS.set(load::SERVER_SETTINGS).unwrap();
     match Args::parse().scenario.unwrap_or_else(|| Scenario::Throughput(Parser::parse_from([""]))) {
         Scenario::Throughput(args) => throughput::run(args).await,
         Scenario::Race(args) => race::run(args).await,

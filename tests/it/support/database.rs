@@ -4,7 +4,7 @@ use std::{
     path::PathBuf,
     process::{Command, Stdio},
     sync::{
-        LazyLock,
+        LazyLock, OnceLock,
         atomic::{AtomicU32, Ordering},
     },
 };
@@ -12,13 +12,16 @@ use std::{
 use hookkeeper::{PrivateOptions, PrivatePostgres};
 use sqlx::{AssertSqlSafe, Connection, PgConnection, PgPool, postgres::PgPoolOptions};
 
+/// What a benchmark changes of PostgreSQL's defaults, before it asks for its first database.
+pub static SERVER_SETTINGS: OnceLock<&[&str]> = OnceLock::new();
+
 /// The folder of the server's socket.
 static SERVER: LazyLock<PathBuf> = LazyLock::new(|| {
     let (ready, socket_dir) = std::sync::mpsc::channel();
     std::thread::spawn(move || {
         tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
             let folder = tempfile::Builder::new().prefix("hookkeeper-test-").tempdir().unwrap().keep();
-            let server = PrivatePostgres::start(&PrivateOptions::new(&folder)).await.unwrap();
+            let server = start_server(&PrivateOptions::new(&folder)).await;
             // A static is never dropped, so a shell cleans up when our end of its pipe closes.
             let script = r#"read -r _; data=$1/postgres/server/data; kill -QUIT "$(head -1 "$data/postmaster.pid")"
                 while [ -e "$data/postmaster.pid" ]; do sleep 0.1; done; rm -rf "$1""#;
@@ -47,6 +50,16 @@ static SERVER: LazyLock<PathBuf> = LazyLock::new(|| {
     });
     socket_dir.recv().expect("the test server starts")
 });
+
+async fn start_server(options: &PrivateOptions) -> PrivatePostgres {
+    let server = PrivatePostgres::start(options).await.unwrap();
+    let Some(settings) = SERVER_SETTINGS.get() else { return server };
+    for setting in *settings {
+        execute(&server.socket_dir(), &format!("ALTER SYSTEM SET {setting}")).await;
+    }
+    server.stop().await;
+    PrivatePostgres::start(options).await.unwrap()
+}
 
 fn url(socket_dir: &std::path::Path, database: &str) -> String {
     format!("postgres://postgres@localhost/{database}?host={}", socket_dir.display())

@@ -13,7 +13,7 @@ pub mod sign;
 
 use std::time::{Duration, Instant};
 
-pub use database::Database;
+pub use database::{Database, SERVER_SETTINGS};
 pub use gateway::{Gateway, Setup, TOKEN, hookkeeper};
 pub use http::{Reply, client, send, serve};
 pub use proxy::Proxy;
