@@ -1,4 +1,4 @@
-//! Does together the work that is waiting. There is no timer, so work that is alone waits for nothing.
+//! Does together the work that is waiting. No batch waits to fill, so work that is alone waits for nothing.
 
 use std::{
     sync::Arc,

@@ -47,6 +47,7 @@ pub struct Gateway {
     pub admin: Option<SocketAddr>,
     database: Database,
     ingest_pool: PgPool,
+    apply_pool: PgPool,
     listeners: Part,
     workers: Part,
 }
@@ -92,6 +93,7 @@ impl Gateway {
             public: address(&public),
             admin: address(&admin),
             ingest_pool: store::pool(&database.options, ingest::LANES),
+            apply_pool: store::pool(&database.options, worker::APPLY_LANES),
             database,
             listeners: Part::default(),
             workers: Part::default(),
@@ -99,7 +101,7 @@ impl Gateway {
 
         let mut health = Health::default();
         if has(Role::Worker) {
-            let workers = worker::all(&app, gateway.workers.stop.clone());
+            let workers = worker::all(&app, gateway.apply_pool.clone(), gateway.workers.stop.clone());
             health = workers.health();
             gateway.workers.tasks.spawn(workers.run());
         }
@@ -120,7 +122,12 @@ impl Gateway {
         };
         if let Some(listener) = admin {
             let operations = has(Role::Admin).then(|| api::routes(&app).merge(console::routes(&app)));
-            serve(listener, scrape::routes(&app, &gateway.ingest_pool, health).merge(operations.unwrap_or_default()));
+            let pools = [
+                ("main", app.pool.clone()),
+                ("ingest", gateway.ingest_pool.clone()),
+                ("apply", gateway.apply_pool.clone()),
+            ];
+            serve(listener, scrape::routes(&app, pools.into(), health).merge(operations.unwrap_or_default()));
         }
         if let Some(listener) = public {
             let _entered = ingest_threads.enter();
@@ -146,7 +153,7 @@ impl Gateway {
         let finish = async {
             self.listeners.finish().await;
             self.workers.finish().await;
-            self.ingest_pool.close().await;
+            tokio::join!(self.ingest_pool.close(), self.apply_pool.close());
         };
         if tokio::time::timeout(STOP_LIMIT, finish).await.is_err() {
             tracing::warn!("stopping with work in hand; its jobs will run again");

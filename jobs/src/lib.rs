@@ -1,4 +1,4 @@
-//! Hookkeeper's jobs, and the only code that knows apalis.
+//! Hookkeeper's jobs, and the only Rust code that knows apalis.
 //!
 //! A [`Job`] is enqueued on the caller's transaction and run by [`Workers`]. apalis carries it to a
 //! worker; attempts, backoff and dead letters are kept here, per subject, in our own tables.

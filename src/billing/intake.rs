@@ -1,6 +1,9 @@
 //! Stores events, and enqueues their job in the same transaction.
 
-use std::collections::{BTreeSet, HashSet};
+use std::{
+    collections::{BTreeSet, HashSet},
+    time::Duration,
+};
 
 use hookkeeper_jobs::{Priority, queue, types::Apply};
 use sqlx::PgPool;
@@ -14,6 +17,9 @@ use crate::{
         intake::NewEvent,
     },
 };
+
+/// Leaves time to answer the group's new events.
+const REPEATS_LIMIT: Duration = Duration::from_secs(2);
 
 #[derive(Debug, Clone)]
 pub struct Receipt {
@@ -36,22 +42,30 @@ pub async fn accept(tx: &mut Tx, priority: Priority, events: &[&NewEvent]) -> sq
     meet_repeats(tx, priority, events, &inserted).await
 }
 
-/// The same, committed. Where every event is new, that takes one round trip.
-pub async fn accept_and_commit(pool: &PgPool, events: &[&NewEvent]) -> sqlx::Result<Vec<Receipt>> {
+/// The same, committed. The new events take one round trip, and repeats a transaction after that. If only that
+/// fails, only they have no receipt.
+pub async fn accept_and_commit(pool: &PgPool, events: &[&NewEvent]) -> sqlx::Result<Vec<Option<Receipt>>> {
     let inserted = match store::intake::insert(pool, Priority::Normal, events).await {
-        Ok(inserted) if inserted.len() == events.len() => {
-            return Ok(column(events, |event| Receipt::for_new(event.id)));
-        }
         // A lone statement has the server's default isolation. Above READ COMMITTED, a racing duplicate fails it.
-        Err(error) if store::is_serialization_failure(&error) => None,
-        result => Some(result?),
+        Err(error) if store::is_serialization_failure(&error) => {
+            let mut tx = store::begin(pool).await?;
+            let inserted = store::intake::insert(&mut *tx, Priority::Normal, events).await?;
+            tx.commit().await.map(|()| inserted)?
+        }
+        inserted => inserted?,
     };
-    let mut tx = store::begin(pool).await?;
-    let receipts = match inserted {
-        Some(inserted) => meet_repeats(&mut tx, Priority::Normal, events, &inserted).await?,
-        None => accept(&mut tx, Priority::Normal, events).await?,
-    };
-    tx.commit().await.map(|()| receipts)
+    if inserted.len() < events.len() {
+        let receipts = store::within(REPEATS_LIMIT, async {
+            let mut tx = store::begin(pool).await?;
+            let receipts = meet_repeats(&mut tx, Priority::Normal, events, &inserted).await?;
+            tx.commit().await.map(|()| receipts)
+        });
+        match receipts.await {
+            Ok(receipts) => return Ok(receipts.into_iter().map(Some).collect()),
+            Err(error) => tracing::error!(%error, "cannot take a group's redelivered webhooks"),
+        }
+    }
+    Ok(column(events, |event| inserted.contains(&event.id).then(|| Receipt::for_new(event.id))))
 }
 
 async fn meet_repeats(
@@ -87,7 +101,10 @@ async fn meet_repeats(
             return Ok(Receipt::for_new(event.id));
         }
         let (_, progress) = known.get(&event.key).ok_or(sqlx::Error::RowNotFound)?;
-        Ok(Receipt { duplicate: true, progress: progress.clone() })
+        // A twin from this very group waits for the same first try, which a worker may have made already.
+        let progress =
+            if inserted.contains(&progress.id) { Receipt::for_new(progress.id).progress } else { progress.clone() };
+        Ok(Receipt { duplicate: true, progress })
     });
     receipts.collect()
 }

@@ -1,4 +1,4 @@
-//! The group commit: requests that are waiting share one transaction, and one job.
+//! The group commit: requests that are waiting share one statement, and one job.
 
 use std::time::Duration;
 
@@ -55,7 +55,7 @@ async fn commit_group(pool: PgPool, requests: Vec<Vec<NewEvent>>) -> Vec<Option<
         result = commit(&pool, &requests).await;
     }
     let error = match result {
-        Ok(receipts) => return receipts.into_iter().map(Some).collect(),
+        Ok(receipts) => return receipts,
         Err(error) => error,
     };
     tracing::error!(%error, requests = requests.len(), "cannot store a group of webhooks");
@@ -65,7 +65,7 @@ async fn commit_group(pool: PgPool, requests: Vec<Vec<NewEvent>>) -> Vec<Option<
     // One of them is at fault, and must not take the others with it.
     let mut results = Vec::new();
     for request in requests.chunks(1) {
-        results.push(commit(&pool, request).await.ok().and_then(|mut receipts| receipts.pop()));
+        results.push(commit(&pool, request).await.ok().and_then(|mut receipts| receipts.pop()?));
     }
     results
 }
@@ -77,10 +77,11 @@ fn was_cut(error: &sqlx::Error) -> bool {
     is_outage(error) && !timed_out
 }
 
-async fn commit(pool: &PgPool, requests: &[Vec<NewEvent>]) -> sqlx::Result<Vec<Vec<Receipt>>> {
+async fn commit(pool: &PgPool, requests: &[Vec<NewEvent>]) -> sqlx::Result<Vec<Option<Vec<Receipt>>>> {
     let events: Vec<_> = requests.iter().flatten().collect();
     let receipts = store::within(TIME_LIMIT, intake::accept_and_commit(pool, &events)).await?;
     for (event, receipt) in events.iter().zip(&receipts) {
+        let Some(receipt) = receipt else { continue };
         let (provider, event_id) = (event.key.0.as_str(), event.key.1.as_str());
         metrics::event_stored(&event.key.0, receipt.duplicate);
         let (event_type, request_id, trace_id) = (&event.event_type, &event.request_id, &event.trace_id);
@@ -90,6 +91,6 @@ async fn commit(pool: &PgPool, requests: &[Vec<NewEvent>]) -> sqlx::Result<Vec<V
             tracing::debug!(provider, event_id, event_type, request_id, trace_id, "event stored");
         }
     }
-    let mut receipts = receipts.into_iter();
-    Ok(requests.iter().map(|events| receipts.by_ref().take(events.len()).collect()).collect())
+    let mut rest = &receipts[..];
+    Ok(requests.iter().map(|events| rest.split_off(..events.len())?.iter().cloned().collect()).collect())
 }

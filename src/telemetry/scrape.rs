@@ -28,17 +28,17 @@ const GAUGES: [(&str, &str); 9] = [
 
 struct Sources {
     app: App,
-    ingest_pool: PgPool,
+    pools: Vec<(&'static str, PgPool)>,
     workers: Health,
     /// Each type seen so far, so that its gauges return to zero. The lock makes scrapes take turns.
     job_types: Mutex<BTreeSet<String>>,
 }
 
-pub fn routes(app: &App, ingest_pool: &PgPool, workers: Health) -> Router {
+pub fn routes(app: &App, pools: Vec<(&'static str, PgPool)>, workers: Health) -> Router {
     GAUGES.into_iter().for_each(|(name, help)| describe_gauge!(name, help));
     gauge!("hookkeeper_build_info", "version" => env!("CARGO_PKG_VERSION")).set(1);
     let job_types = Mutex::new(workers.job_types().map(str::to_owned).collect());
-    let sources = Sources { app: app.clone(), ingest_pool: ingest_pool.clone(), workers, job_types };
+    let sources = Sources { app: app.clone(), pools, workers, job_types };
     Router::new().route("/metrics", get(scrape)).with_state(Arc::new(sources))
 }
 
@@ -58,7 +58,7 @@ impl Sources {
         for job_type in self.workers.job_types() {
             gauge!("worker_up", "job_type" => job_type).set(u8::from(!down.contains(&job_type)));
         }
-        for (name, pool) in [("main", &self.app.pool), ("ingest", &self.ingest_pool)] {
+        for &(name, ref pool) in &self.pools {
             let (open, idle) = (pool.size(), pool.num_idle() as u32);
             gauge!("database_pool_connections", "pool" => name, "state" => "idle").set(idle);
             gauge!("database_pool_connections", "pool" => name, "state" => "busy").set(open.saturating_sub(idle));

@@ -4,6 +4,7 @@
 use std::{sync::Arc, time::Duration};
 
 use hookkeeper_jobs::{HandlerError, Outcome, Watchdog, types::Apply};
+use sqlx::PgPool;
 
 use crate::{
     app::App,
@@ -18,7 +19,7 @@ use crate::{
 
 pub const CONCURRENCY: usize = 64;
 /// One lane reads bodies while the other holds the ledger.
-const LANES: u32 = 2;
+pub const LANES: u32 = 2;
 /// In a rush of webhooks the second lane only gets past a batch that is held up, and leaves its core to the replies.
 const HEAD_START_IN_A_RUSH: Duration = Duration::from_millis(250);
 const READ_LIMIT: Duration = Duration::from_secs(20);
@@ -28,14 +29,14 @@ type Work = (ServiceName, Vec<EventId>);
 pub struct Applier(Batcher<Work, Result<(), Arc<sqlx::Error>>>);
 
 impl Applier {
-    pub fn new(app: &App, watchdog: Watchdog) -> Self {
+    /// `pool` is for applying alone: its few server processes keep their caches warm, and no API call can starve it.
+    pub fn new(app: &App, pool: PgPool, watchdog: Watchdog) -> Self {
         // The queue has room for the jobs of a worker that has just been replaced, too.
         let limits = Limits { waiting: CONCURRENCY * 64, weight: app.config().ingest.max_group, lanes: LANES as usize };
         let rush = app.rush.clone();
         let head_start = move || if rush.is_on() { HEAD_START_IN_A_RUSH } else { Duration::ZERO };
-        // The same few server processes keep their plans and caches warm, and no API call can starve them.
         let mut app = app.clone();
-        app.pool = store::pool(&app.pool.connect_options(), LANES);
+        app.pool = pool;
         Self(Batcher::new(limits, head_start, move |jobs| apply_all(app.clone(), watchdog.clone(), jobs)))
     }
 }

@@ -9,19 +9,21 @@ mod renewals;
 
 use std::{sync::Arc, time::Duration};
 
+pub use apply::LANES as APPLY_LANES;
 use hookkeeper_jobs::{
     Outcome, Workers,
     types::{Expire, Sweep},
 };
+use sqlx::PgPool;
 use tokio_util::sync::CancellationToken;
 
 use crate::{app::App, billing::upkeep};
 
-pub fn all(app: &App, stop: CancellationToken) -> Workers {
+pub fn all(app: &App, apply_pool: PgPool, stop: CancellationToken) -> Workers {
     let policy = app.clone();
     let mut workers = Workers::new(app.pool.clone(), stop.clone(), move || policy.config().retry.clone());
 
-    workers.handle(apply::CONCURRENCY, Arc::new(apply::Applier::new(app, workers.watchdog())), apply::run);
+    workers.handle(apply::CONCURRENCY, Arc::new(apply::Applier::new(app, apply_pool, workers.watchdog())), apply::run);
     workers.handle(8, app.clone(), look_up::run);
     workers.handle(2, app.clone(), dead_letter::run);
 

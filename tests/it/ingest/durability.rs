@@ -51,6 +51,22 @@ async fn an_event_whose_job_cannot_be_enqueued_is_not_stored() {
 }
 
 #[tokio::test]
+async fn a_redelivery_that_cannot_be_taken_does_not_touch_the_new_events_of_its_group() {
+    let gateway = Setup::new().await.roles("ingest").start().await;
+    gateway.deliver("generic", paid(0)).await.expect(200);
+    let refuse_its_retry = "UPDATE hookkeeper.webhook_events SET status = 'failed';
+        DO $$ BEGIN EXECUTE format('ALTER TABLE apalis.jobs ADD CHECK (position(%L::bytea IN job) = 0) NOT VALID',
+                                   (SELECT id FROM hookkeeper.webhook_events)); END $$";
+    gateway.db.execute(refuse_its_retry).await;
+
+    let pair =
+        async |number| tokio::join!(gateway.deliver("generic", paid(number)), gateway.deliver("generic", paid(0)));
+    for (new, repeat) in join_all((1..=50).map(pair)).await {
+        assert_eq!((&new.expect(200)["duplicate"], repeat.status), (&json!(false), 503));
+    }
+}
+
+#[tokio::test]
 async fn a_commit_is_synchronous_where_the_servers_default_is_not() {
     let setup = Setup::new().await.roles("ingest");
     let watch_commits = format!(

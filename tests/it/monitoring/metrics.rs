@@ -106,6 +106,7 @@ async fn any_replica_shows_the_backlog_and_it_returns_to_zero() {
     assert_eq!(worker.metric(r#"jobs_total{job_type="apply",outcome="done"}"#).await, 3.0);
     assert_eq!(worker.metric(r#"worker_up{job_type="apply"}"#).await, 1.0);
     assert_eq!(worker.metric(r#"database_pool_max_connections{pool="main"}"#).await, 20.0);
+    assert_eq!(worker.metric(r#"database_pool_max_connections{pool="apply"}"#).await, 2.0);
 }
 
 #[tokio::test]
