@@ -66,7 +66,7 @@ enum Command {
     /// Fetch the events that a provider's webhooks did not bring, or import its subscriptions
     Backfill(backfill::Args),
     #[command(flatten)]
-    Operator(operator::Command),
+    Operator(Box<operator::Command>),
     /// Make a key for [vault], or encrypt the stored billing keys anew
     #[command(subcommand)]
     Vault(vault::Action),
@@ -84,7 +84,7 @@ pub async fn run() -> ExitCode {
         Command::Send(args) => send::run(&config, args).await,
         Command::Verify(args) => verify::run(&config, args).await,
         Command::Backfill(args) => backfill::run(&config, args).await,
-        Command::Operator(command) => operator::run(&config, command).await,
+        Command::Operator(command) => operator::run(&config, *command).await,
         Command::Vault(action) => vault::run(&config, action).await,
     };
     result.map(|()| ExitCode::SUCCESS).unwrap_or_else(|error| {
