@@ -12,32 +12,36 @@ use crate::{
 
 #[derive(clap::Parser)]
 pub struct Args {
-    /// How many events to have stored at the last measurement
+    /// How many events to store before the comparison
     #[arg(long, default_value_t = 1_000_000)]
     events: usize,
 }
 
 const STEP: usize = 100_000;
+const TURNS: usize = 3;
 
 pub async fn run(args: Args) {
-    let (large, small, epoch) = (throughput::start("").await, throughput::start("").await, sign::now());
-    let add_step = async |gateway, stored| {
-        let figures = throughput::measure(gateway, &load::invoices(stored..stored + STEP, 20_000, epoch), 64).await;
-        figures.print(&format!("{stored} stored"));
-        figures
+    let (large, epoch) = (throughput::start("").await, sign::now());
+    let add_step = async |gateway: &Gateway, step: usize| {
+        let requests = load::invoices(step * STEP..(step + 1) * STEP, 20_000, epoch);
+        let figures = throughput::measure(gateway, &requests, 64).await;
+        figures.print(&format!("{} stored", step * STEP));
+        figures.applied_per_second
     };
     println!("{}", Figures::HEADING);
-    for stored in (0..args.events).step_by(STEP) {
-        add_step(&large, stored).await;
+    let steps = args.events.div_ceil(STEP);
+    for step in 0..steps {
+        add_step(&large, step).await;
     }
-    // The two that are compared come one after the other, since a machine's speed drifts.
-    add_step(&small, 0).await;
-    let (few, many) = (add_step(&small, STEP).await, add_step(&large, args.events.next_multiple_of(STEP)).await);
-    println!(
-        "The last against the one before: {:.0}% of the replies, {:.0}% of the events applied.",
-        100.0 * many.stored_per_second / few.stored_per_second,
-        100.0 * many.applied_per_second / few.applied_per_second,
-    );
+    // A machine's speed drifts, so the large database takes turns with small ones.
+    let (mut few, mut many) = (0.0, 0.0);
+    for turn in 0..TURNS {
+        let small = throughput::start("").await;
+        add_step(&small, 0).await;
+        few += add_step(&small, 1).await / TURNS as f64;
+        many += add_step(&large, steps + turn).await / TURNS as f64;
+    }
+    println!("Applied a second, on average: {many:.0} when large, against {few:.0}: {:.0}%.", 100.0 * many / few);
     time_searches(&large).await;
 }
 
