@@ -66,20 +66,24 @@ impl Body<'_> {
             Ok(event) => event,
             Err(error) => return self.passed_over()?.ok_or(error),
         };
-        if let Some(ignored) = self.mode.refuses(livemode) {
+        if let Some(ignored) = self.reason_to_ignore(object.as_deref(), livemode) {
             return Ok(ignored);
         }
         let fact = read(data.object, created.map_or(self.received_at, |time| time.0))?;
         Ok(Reading::of(history::mark_if_imported(object.as_deref(), fact.into())))
     }
 
-    /// Why to ignore the event, whatever its type.
     fn passed_over(&self) -> Result<Option<Reading>, Unreadable> {
         let Envelope { object, livemode, .. } = json::parse(self.bytes)?;
+        Ok(self.reason_to_ignore(object.as_deref(), livemode))
+    }
+
+    /// Why to ignore the event, whatever its type.
+    fn reason_to_ignore(&self, object: Option<&str>, livemode: Option<bool>) -> Option<Reading> {
         let thin = || {
             Reading::ignored("thin_event", "a thin event carries no object; subscribe this endpoint to snapshot events")
         };
-        Ok(self.mode.refuses(livemode).or_else(|| (object.as_deref() == Some("v2.core.event")).then(thin)))
+        self.mode.refuses(livemode).or_else(|| (object == Some("v2.core.event")).then(thin))
     }
 }
 
