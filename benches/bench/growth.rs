@@ -93,8 +93,7 @@ async fn time_searches(gateway: &Gateway) {
         "/deliveries".to_owned(),
     ];
 
-    let sign_in = gateway.request(Method::POST, "/console/sign-in").form(&[("token", TOKEN), ("next", "")]);
-    let session = send(sign_in).await.headers["set-cookie"].to_str().unwrap().split(';').next().unwrap().to_owned();
+    let session = gateway.session_cookie(TOKEN).await;
     println!("slowest of five, ms");
     for path in calls.map(|call| format!("/v1/{call}")).into_iter().chain(pages.map(|page| format!("/console{page}"))) {
         let mut times = Vec::new();

@@ -24,8 +24,13 @@ mod types;
 pub use hookkeeper_jobs::{Tx, begin, within};
 pub use pool::{begin_read, is_writable, migrate, pool};
 
+/// Whether PostgreSQL answered with one of these SQLSTATE codes.
+fn has_code(error: &sqlx::Error, codes: &[&str]) -> bool {
+    error.as_database_error().and_then(|error| error.code()).is_some_and(|code| codes.contains(&&*code))
+}
+
 pub fn is_serialization_failure(error: &sqlx::Error) -> bool {
-    error.as_database_error().and_then(|error| error.code()).is_some_and(|code| code == "40001")
+    has_code(error, &["40001"])
 }
 
 /// One value from each row, to bind as an array that `unnest` turns back into rows. The busiest statements call it

@@ -9,7 +9,7 @@ use sqlx::{
 };
 use tokio::time::{Instant, sleep};
 
-use super::{Tx, within};
+use super::{Tx, has_code, within};
 
 const ACQUIRE_LIMIT: Duration = Duration::from_secs(3);
 const PING_LIMIT: Duration = Duration::from_secs(1);
@@ -94,9 +94,9 @@ async fn keeps_statements(first: &mut PgConnection, options: &PgConnectOptions) 
         probe().execute(&mut *first).await?;
         tx.commit().await
     };
-    let is_mix_up = |code: &str| matches!(code, "42P05" | "26000");
+    let is_mix_up = |error: &sqlx::Error| has_code(error, &["42P05", "26000"]);
     match within(ACQUIRE_LIMIT * 3, interleaved).await {
-        Err(sqlx::Error::Database(error)) if error.code().is_some_and(|code| is_mix_up(&code)) => Ok(false),
+        Err(error) if is_mix_up(&error) => Ok(false),
         result => result.and(second.close().await).map(|()| true),
     }
 }
@@ -106,7 +106,7 @@ async fn connect_patiently(options: &PgConnectOptions) -> sqlx::Result<PgConnect
     let (options, deadline) = (tuned(options), Instant::now() + Duration::from_secs(10));
     let is_starting = |error: &sqlx::Error| match error {
         sqlx::Error::Io(error) => error.kind() != std::io::ErrorKind::InvalidData,
-        other => other.as_database_error().and_then(|error| error.code()).is_some_and(|code| code == "57P03"),
+        other => has_code(other, &["57P03"]),
     };
     loop {
         match within(ACQUIRE_LIMIT * 3, PgConnection::connect_with(&options)).await {

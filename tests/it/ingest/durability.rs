@@ -16,7 +16,7 @@ pub async fn block_commits(db: &Database) -> Transaction<'static, Postgres> {
 
 pub async fn commits_are_blocked(db: &Database) {
     let waiting = "pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'
-                   AND query LIKE '%INSERT INTO hookkeeper.webhook_events%'";
+                   AND query LIKE 'WITH inserted AS (%INSERT INTO hookkeeper.webhook_events%'";
     until("a commit to wait", async || db.count(waiting).await > 0).await;
 }
 

@@ -12,10 +12,6 @@ pub struct Browser<'a> {
     csrf: String,
 }
 
-async fn try_sign_in(gateway: &Gateway, token: &str, next: &str) -> Reply {
-    send(gateway.request(Method::POST, "/console/sign-in").form(&[("token", token), ("next", next)])).await
-}
-
 fn header<'a>(reply: &'a Reply, name: &str) -> &'a str {
     reply.headers.get(name).map_or("", |value| value.to_str().unwrap())
 }
@@ -27,7 +23,7 @@ fn quoted<'a>(page: &'a str, opening: &'a str) -> impl Iterator<Item = String> +
 
 impl<'a> Browser<'a> {
     pub async fn sign_in(gateway: &'a Gateway, token: &str) -> Self {
-        let cookie = header(&try_sign_in(gateway, token, "").await, "set-cookie").split(';').next().unwrap().to_owned();
+        let cookie = gateway.session_cookie(token).await;
         let mut browser = Self { gateway, cookie, csrf: String::new() };
         browser.csrf = quoted(&browser.read("/console").await, r#"name="_csrf" value=""#).next().unwrap();
         browser
@@ -78,7 +74,7 @@ async fn only_an_operator_signs_in_and_the_cookie_is_guarded() {
     let unsigned = send(gateway.request(Method::GET, "/console/events?status=failed")).await;
     assert_eq!(header(&unsigned, "location"), "/console/sign-in?next=%2Fconsole%2Fevents%3Fstatus%3Dfailed");
     for token in ["", "wrong", "app-key"] {
-        let refused = try_sign_in(&gateway, token, "").await;
+        let refused = gateway.try_sign_in(token, "").await;
         assert_eq!((refused.status, header(&refused, "set-cookie")), (401, ""));
         assert!(header(&refused, "content-security-policy").starts_with("default-src 'none';"));
     }
@@ -88,7 +84,7 @@ async fn only_an_operator_signs_in_and_the_cookie_is_guarded() {
     for (next, led_to) in
         [("/console/audit", "/console/audit"), ("//example.com", "/console"), ("/console\r\nx: y", "/console")]
     {
-        let admitted = try_sign_in(&gateway, &format!(" {TOKEN}\n"), next).await;
+        let admitted = gateway.try_sign_in(&format!(" {TOKEN}\n"), next).await;
         assert_eq!(header(&admitted, "location"), led_to);
         let cookie = header(&admitted, "set-cookie");
         assert!(cookie.ends_with("HttpOnly; SameSite=Lax") && !cookie.contains(TOKEN), "{cookie}");

@@ -209,6 +209,16 @@ impl Gateway {
         self.client.request(method, format!("{}{path}", self.admin))
     }
 
+    pub async fn try_sign_in(&self, token: &str, next: &str) -> Reply {
+        send(self.request(Method::POST, "/console/sign-in").form(&[("token", token), ("next", next)])).await
+    }
+
+    /// Signs in to the console, and returns the value for a `cookie` header.
+    pub async fn session_cookie(&self, token: &str) -> String {
+        let reply = self.try_sign_in(token, "").await;
+        reply.headers["set-cookie"].to_str().unwrap().split(';').next().unwrap().to_owned()
+    }
+
     pub async fn call(&self, method: Method, path: &str, body: Value) -> Reply {
         send(self.request(method, path).bearer_auth(TOKEN).json(&body)).await
     }
