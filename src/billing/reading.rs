@@ -1,6 +1,9 @@
 //! Has each stored event read by its provider, before any lock is taken.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::{
+    panic::{AssertUnwindSafe, catch_unwind},
+    time::Duration,
+};
 
 use futures_util::TryStreamExt;
 use hookkeeper_jobs::Failure;
@@ -15,6 +18,9 @@ use crate::{
 
 /// The code of an event whose provider is not in the configuration, perhaps only on this replica.
 pub const PROVIDER_MISSING: &str = "provider_missing";
+
+/// A read that takes longer has lost its connection.
+pub const TIME_LIMIT: Duration = Duration::from_secs(20);
 
 #[derive(Debug, Clone)]
 pub struct ReadEvent {
@@ -42,6 +48,10 @@ impl Fault {
 
 /// Reads those of the events that are unfinished, oldest first.
 pub async fn read(app: &App, ids: &[EventId]) -> sqlx::Result<Vec<ReadEvent>> {
+    store::within(TIME_LIMIT, read_unfinished(app, ids)).await
+}
+
+async fn read_unfinished(app: &App, ids: &[EventId]) -> sqlx::Result<Vec<ReadEvent>> {
     let config = app.config();
     let mut tx = store::begin(&app.pool).await?;
     let events = store::events::unfinished(&mut tx, ids).map_ok(|mut event| {

@@ -15,6 +15,9 @@ use crate::{
     setting::{Mistake, Section},
 };
 
+/// Begins the id of each event that an import makes.
+pub const IMPORT_PREFIX: &str = "import:";
+
 const MAX_PAGE_BYTES: usize = 64 << 20;
 const PAGE_TIMEOUT: Duration = Duration::from_secs(60);
 const LONGEST_PAUSE: Duration = Duration::from_hours(1);

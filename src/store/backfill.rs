@@ -2,16 +2,17 @@
 
 use std::time::Duration;
 
+use sqlx::PgPool;
 use uuid::Uuid;
 
-use super::{Tx, types::stored_as_text};
+use super::{Tx, events::Unfinished, types::stored_as_text};
 use crate::{
     domain::{
-        ids::{ExternalId, ProviderName},
+        ids::{EventId, ExternalId, ProviderName, ServiceName},
         time::Time,
         words,
     },
-    providers::backfill::List,
+    providers::backfill::{IMPORT_PREFIX, List},
 };
 
 words! {
@@ -80,4 +81,30 @@ pub async fn claim_turn(tx: &mut Tx, provider: &ProviderName, every: Duration) -
         every.as_secs_f64(),
     );
     Ok(claimed.execute(&mut **tx).await?.rows_affected() == 1)
+}
+
+/// A page, oldest first, of the imported events that wait for a worker and came before `event` in another list.
+pub async fn waiting_in_earlier_lists(
+    pool: &PgPool,
+    service: &ServiceName,
+    event: &Unfinished,
+    after: Option<EventId>,
+    limit: i64,
+) -> sqlx::Result<Vec<EventId>> {
+    // `|| ''` keeps the planner on the index of unfinished events, and off those of the provider's whole history.
+    sqlx::query_scalar!(
+        r#"SELECT id AS "id: EventId" FROM hookkeeper.webhook_events
+           WHERE status = 'received' AND id < $1 AND ($2::uuid IS NULL OR id > $2)
+             AND service || '' = $3 AND provider || '' = $4 AND starts_with(event_id || '', $5) AND event_type <> $6
+           ORDER BY id LIMIT $7"#,
+        event.id as _,
+        after as _,
+        service as _,
+        event.provider as _,
+        IMPORT_PREFIX,
+        event.event_type,
+        limit,
+    )
+    .fetch_all(pool)
+    .await
 }

@@ -9,12 +9,8 @@ use sqlx::PgPool;
 use crate::{
     app::App,
     batch::{Batcher, Limits},
-    billing::{
-        self, grouped,
-        reading::{self, ReadEvent},
-    },
+    billing::{self, backfill, grouped, reading},
     domain::ids::{EventId, ServiceName},
-    store,
 };
 
 pub const CONCURRENCY: usize = 64;
@@ -22,7 +18,6 @@ pub const CONCURRENCY: usize = 64;
 pub const LANES: u32 = 2;
 /// In a rush of webhooks the second lane only gets past a batch that is held up, and leaves its core to the replies.
 const HEAD_START_IN_A_RUSH: Duration = Duration::from_millis(250);
-const READ_LIMIT: Duration = Duration::from_secs(20);
 
 type Work = (ServiceName, Vec<EventId>);
 
@@ -75,6 +70,7 @@ async fn apply_all(app: App, watchdog: Watchdog, jobs: Vec<Work>) -> Vec<Result<
 }
 
 async fn apply_service(app: &App, service: &ServiceName, ids: &[EventId]) -> sqlx::Result<()> {
-    let events: Vec<ReadEvent> = store::within(READ_LIMIT, reading::read(app, ids)).await?;
+    let events = reading::read(app, ids).await?;
+    backfill::order::apply_earlier_lists(app, service, &events).await?;
     billing::apply::apply(app, service, &events).await
 }

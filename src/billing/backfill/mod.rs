@@ -1,5 +1,6 @@
 //! Walks a provider's lists into the intake, as if each entry had come as a webhook.
 
+pub mod order;
 pub mod schedule;
 
 use std::sync::Arc;

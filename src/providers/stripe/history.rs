@@ -15,7 +15,7 @@ use super::{
 use crate::{
     domain::{facts::Fact, ids::ExternalId},
     providers::{
-        backfill::{History, List, Page, PageError, Query, Terms, fetch_page},
+        backfill::{History, IMPORT_PREFIX, List, Page, PageError, Query, Terms, fetch_page},
         json,
     },
 };
@@ -92,7 +92,7 @@ fn as_event(query: &Query, entry: &Entry, object: &RawValue) -> Option<Bytes> {
     };
     // A second early, so that a change made while the page was on its way wins over it.
     let created = query.now.timestamp() - 1;
-    let (id, live) = (json!(format!("import:{}:{version}", entry.id)), json!(entry.livemode));
+    let (id, live) = (json!(format!("{IMPORT_PREFIX}{}:{version}", entry.id)), json!(entry.livemode));
     let head = format!(r#""id":{id},"object":"{IMPORT}","type":"{event_type}","created":{created},"livemode":{live}"#);
     Some(format!(r#"{{{head},"data":{{"object":{object}}}}}"#).into())
 }

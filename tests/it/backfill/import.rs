@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::{fake::Fault, *};
-use crate::support::assert_has;
+use crate::support::{assert_has, until};
 
 const LAST_MONTH: &str = "2025-12-31T10:00:00Z";
 
@@ -104,6 +104,25 @@ async fn a_trial_has_access_and_a_second_import_sees_its_end() {
     lists.add("subscriptions", [trial.with(json!({"status": "canceled", "ended_at": unix(TODAY)}))]);
     backfill(&gateway, "stripe --import").await;
     assert_eq!(gateway.entitlement("user_1").await["access"], false);
+}
+
+#[tokio::test]
+async fn the_lists_are_applied_in_their_order_whichever_job_runs_first() {
+    let (lists, mut gateway) = account().await;
+    lists.add("refunds", [refund("re_1", "pi_2", 1900)]);
+    gateway.set_clock("2026-02-15T10:00:00Z").await;
+    gateway.stop().await;
+    assert!(try_backfill(&gateway, "stripe --import").await.0);
+    let all_but_the_invoices = "UPDATE apalis.jobs SET run_at = now() + interval '1 hour'
+        WHERE job_type = 'hookkeeper.apply' AND convert_from(job, 'UTF8') NOT LIKE ALL (
+            SELECT '%' || id || '%' FROM hookkeeper.webhook_events WHERE event_type = 'invoice.paid')";
+    gateway.db.execute(all_but_the_invoices).await;
+
+    let gateway = gateway.setup.start().await;
+    let waiting = "hookkeeper.webhook_events WHERE event_type = 'invoice.paid' AND status <> 'processed'";
+    until("the invoices to be applied", async || gateway.db.count(waiting).await == 0).await;
+    assert_has(&gateway.list("payments").await, json!([{"customer": "user_1"}, {"customer": "user_1"}]));
+    assert_eq!(announced(&gateway).await, [""; 0], "the refunded month never gave access");
 }
 
 #[tokio::test]
