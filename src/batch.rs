@@ -90,6 +90,12 @@ async fn next_batch<In, Out>(
     Some((items, replies))
 }
 
+/// The halves of a batch that failed, the later first, for a stack of batches to try.
+pub fn halves<T>(batch: &[T]) -> [&[T]; 2] {
+    let (earlier, later) = batch.split_at(batch.len() / 2);
+    [later, earlier]
+}
+
 /// Whether webhooks are reaching this process in crowds.
 #[derive(Clone, Default)]
 pub struct Rush(Arc<ArcSwapOption<Instant>>);

@@ -16,6 +16,7 @@ use super::{
 };
 use crate::{
     app::App,
+    batch::halves,
     domain::{
         ids::ServiceName,
         ledger::{Ledger, Verdict},
@@ -47,8 +48,7 @@ pub async fn apply(app: &App, service: &ServiceName, events: &[ReadEvent]) -> sq
         if let [alone] = batch {
             apply_together(app, service, &[ReadEvent { event: alone.event.clone(), reading: Err(fault) }]).await?;
         } else {
-            let (earlier, later) = batch.split_at(batch.len() / 2);
-            batches.extend([later, earlier]);
+            batches.extend(halves(batch));
         }
     }
     Ok(())

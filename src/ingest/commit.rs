@@ -7,7 +7,7 @@ use sqlx::PgPool;
 
 use super::Refusal;
 use crate::{
-    batch::{Batcher, Limits, Rush},
+    batch::{Batcher, Limits, Rush, halves},
     billing::intake::{self, Receipt},
     config,
     store::{self, intake::NewEvent},
@@ -62,10 +62,18 @@ async fn commit_group(pool: PgPool, requests: Vec<Vec<NewEvent>>) -> Vec<Option<
     if is_outage(&error) || requests.len() == 1 {
         return vec![None; requests.len()];
     }
-    // One of them is at fault, and must not take the others with it.
-    let mut results = Vec::new();
-    for request in requests.chunks(1) {
-        results.push(commit(&pool, request).await.ok().and_then(|mut receipts| receipts.pop()?));
+    commit_around_faults(&pool, &requests).await
+}
+
+/// Halves a group that failed until each request at fault stands alone, which leaves the others time for their reply.
+async fn commit_around_faults(pool: &PgPool, requests: &[Vec<NewEvent>]) -> Vec<Option<Vec<Receipt>>> {
+    let (mut results, mut groups) = (Vec::new(), Vec::from(halves(requests)));
+    while let Some(group) = groups.pop() {
+        match commit(pool, group).await {
+            Ok(receipts) => results.extend(receipts),
+            Err(error) if is_outage(&error) || group.len() == 1 => results.extend(vec![None; group.len()]),
+            Err(_) => groups.extend(halves(group)),
+        }
     }
     results
 }
