@@ -5,6 +5,7 @@ mod commit;
 mod origin;
 mod refusal;
 mod reply;
+mod watch;
 
 use std::{net::SocketAddr, sync::Arc, time::Instant};
 
@@ -40,6 +41,7 @@ use crate::{
 struct Ingest {
     app: App,
     committer: commit::Committer,
+    watch: watch::Watch,
     /// Bytes of bodies that may still be taken in.
     room: Semaphore,
 }
@@ -58,6 +60,7 @@ pub fn routes(app: &App, pool: PgPool) -> Router {
     let ingest = Ingest {
         app: app.clone(),
         committer: commit::Committer::new(pool, &limits, app.rush.clone()),
+        watch: watch::Watch::new(app.pool.clone()),
         room: Semaphore::new(limits.max_waiting_bytes),
     };
     // Providers follow no redirect, so a trailing slash in their settings must simply work.
@@ -84,7 +87,7 @@ async fn receive(State(ingest): State<Arc<Ingest>>, request: extract::Request) -
     metrics::replied(started.elapsed());
     let mut response = match accepted {
         Ok((provider, None, receipts)) => reply::stored(&*provider.adapter, &receipts),
-        Ok((_, Some(wait), receipts)) => reply::outcome(&ingest.app.pool, receipts, wait).await,
+        Ok((_, Some(wait), receipts)) => reply::outcome(&ingest.watch, receipts, wait).await,
         Err(refusal) => {
             let name = provider.map(|(name, _)| name);
             refusal.report(name, &origin);

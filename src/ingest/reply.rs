@@ -8,15 +8,14 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use serde::{Deserialize, Serialize};
-use sqlx::PgPool;
 
-use super::Refusal;
+use super::{Refusal, watch::Watch};
 use crate::{
     billing::intake::Receipt,
     domain::{ids::EventId, problem::ProblemCode},
     http::Problem,
     providers::Provider,
-    store::{self, column, events::EventStatus},
+    store::{column, events::EventStatus},
 };
 
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
@@ -63,7 +62,7 @@ pub fn stored(provider: &dyn Provider, receipts: &[Receipt]) -> Response {
 }
 
 /// Waits until the events have been tried, on whichever replica. With several, the worst outcome is told.
-pub async fn outcome(pool: &PgPool, mut receipts: Vec<Receipt>, wait: Duration) -> Response {
+pub async fn outcome(watch: &Watch, mut receipts: Vec<Receipt>, wait: Duration) -> Response {
     let stored = column(&receipts, |receipt| receipt.progress.clone());
     // A redelivered failure is being tried again, so its old result is not the answer.
     let is_known = |receipts: &[Receipt]| {
@@ -78,7 +77,7 @@ pub async fn outcome(pool: &PgPool, mut receipts: Vec<Receipt>, wait: Duration) 
         while !is_known(&receipts) {
             tokio::time::sleep(pause).await;
             pause = pause.mul_f32(1.5).min(Duration::from_millis(200));
-            for progress in store::events::progress(pool, &column(&stored, |then| then.id)).await.unwrap_or_default() {
+            for progress in watch.progress(column(&stored, |then| then.id)).await {
                 receipts
                     .iter_mut()
                     .filter(|it| it.progress.id == progress.id)
