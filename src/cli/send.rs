@@ -102,7 +102,7 @@ pub fn sale(
 
 /// Posts a webhook, and waits for its outcome.
 pub async fn post(base: &str, provider: &str, request: Request) -> anyhow::Result<(StatusCode, String)> {
-    let post = outbound::client().post(format!("{base}/webhooks/{provider}?wait=5s")).timeout(Duration::from_secs(20));
+    let post = outbound::client().post(format!("{base}/webhooks/{provider}?wait=15s")).timeout(Duration::from_secs(30));
     let response =
         post.header("content-type", "application/json").headers(request.headers).body(request.body).send().await;
     let response = response.map_err(|error| {

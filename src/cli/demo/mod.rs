@@ -5,7 +5,10 @@ mod renewals;
 mod stage;
 mod webhooks;
 
-use std::{net::TcpListener, path::Path};
+use std::{
+    net::{Ipv4Addr, SocketAddr, TcpListener},
+    path::Path,
+};
 
 use anyhow::Context;
 use stage::Stage;
@@ -67,19 +70,22 @@ async fn tour(stage: &Stage) -> anyhow::Result<()> {
 }
 
 fn write_config(path: &Path, token: &str, any_ports: bool, more: &str) -> anyhow::Result<Config> {
-    let reserve = |usual: u16| {
-        TcpListener::bind(("127.0.0.1", if any_ports { 0 } else { usual }))
-            .or_else(|_| TcpListener::bind("127.0.0.1:0"))
-    };
-    let (public, admin) = (reserve(8080)?, reserve(8081)?);
+    // The file has to name the real ports only if other commands are to read it.
+    let [public, admin] = if any_ports { [SocketAddr::from((Ipv4Addr::LOCALHOST, 0)); 2] } else { free_addresses()? };
     let text = include_str!("demo.toml")
-        .replace("{listen}", &public.local_addr()?.to_string())
-        .replace("{admin_listen}", &admin.local_addr()?.to_string())
+        .replace("{listen}", &public.to_string())
+        .replace("{admin_listen}", &admin.to_string())
         .replace("{admin_token}", token)
         .replace("{stripe_secret}", &new_secret())
         .replace("{generic_secret}", &new_secret());
     std::fs::write(path, text + more)?;
     Ok(Config::load(path)?)
+}
+
+fn free_addresses() -> std::io::Result<[SocketAddr; 2]> {
+    let bind = |port| TcpListener::bind((Ipv4Addr::LOCALHOST, port));
+    let [public, admin] = [8080, 8081].map(|usual| bind(usual).or_else(|_| bind(0)));
+    Ok([public?.local_addr()?, admin?.local_addr()?])
 }
 
 fn suggest(stage: &Stage, config: &Path) {
