@@ -108,10 +108,11 @@ pub async fn enqueue_rounds(app: &App) -> sqlx::Result<()> {
 
 /// Starts at once what the schedules would find, for when the sandbox clock has moved.
 pub async fn start_due(app: &App) -> sqlx::Result<()> {
-    enqueue_rounds(app).await?;
+    // Asked first, or the charges that the rounds begin would count as unresolved.
     let mut tx = store::begin(&app.pool).await?;
     if !store::renewals::attempts::unresolved(&mut tx).await?.is_empty() {
         queue::enqueue(&mut tx, Priority::Normal, &[Reconcile {}]).await?;
     }
-    tx.commit().await
+    tx.commit().await?;
+    enqueue_rounds(app).await
 }
