@@ -11,9 +11,8 @@ async fn payments_reach(gateway: &Gateway, count: i64) {
 
 /// As if the wait for the next turn were over.
 async fn skip_to_next_turn(gateway: &Gateway) {
-    let sql = "UPDATE hookkeeper.backfill_schedules SET enqueued_at = enqueued_at - interval '1 hour';
-               UPDATE hookkeeper.job_schedules SET due_at = now()";
-    gateway.db.execute(sql).await;
+    gateway.db.execute("UPDATE hookkeeper.backfill_schedules SET enqueued_at = enqueued_at - interval '1 hour'").await;
+    gateway.db.make_due("start_backfills").await;
 }
 
 #[tokio::test]
@@ -21,14 +20,14 @@ async fn two_replicas_take_one_turn_each_period_and_find_what_never_came() {
     let lists = Lists::start().await;
     lists.add("events", [missed(1, 4 * 86_400), missed(2, 86_400)]);
     let gateway = gateway(&lists, "backfill_every = '1h'").await.with_customer().await;
-    let _replica = gateway.setup.start().await;
+    let replica = gateway.setup.start().await;
     payments_reach(&gateway, 1).await;
 
     lists.add("events", [missed(3, 0)]);
-    let ticks =
-        async || gateway.db.count("apalis.jobs WHERE job_type LIKE '%start_backfills' AND status = 'Done'").await;
+    let runs = r#"jobs_total{job_type="start_backfills",outcome="done"}"#;
+    let ticks = async || gateway.metric(runs).await + replica.metric(runs).await;
     let earlier = ticks().await;
-    gateway.db.execute("UPDATE hookkeeper.job_schedules SET due_at = now()").await;
+    gateway.db.make_due("start_backfills").await;
     until("a look at the schedule", async || ticks().await > earlier).await;
     assert_eq!(lists.requests().len(), 1);
 

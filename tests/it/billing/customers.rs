@@ -27,7 +27,7 @@ async fn a_parked_payment_is_saved_and_grants_as_soon_as_its_customer_appears() 
         assert_eq!(gateway.entitlement(name).await["until"], NEXT_MONTH);
         becomes_processed(&gateway, &format!("evt_{name}")).await;
     }
-    assert_eq!(gateway.metric("user_missing_total").await, 3.0);
+    gateway.assert_counts("user_missing_total", 3).await;
 }
 
 #[tokio::test]

@@ -37,8 +37,8 @@ async fn two_events_for_one_payment_extend_once() {
     let gateway = after([paid(1), paid(1).with(json!({"event_id": "evt_again"}))]).await;
 
     assert_eq!(gateway.entitlement("user_1").await["until"], NEXT_MONTH);
-    assert_eq!(gateway.metric("payments_created_total").await, 1.0);
-    crate::support::until("the count", async || gateway.metric("payments_dedup_total").await == 1.0).await;
+    gateway.assert_counts("payments_created_total", 1).await;
+    gateway.assert_counts("payments_dedup_total", 1).await;
 }
 
 #[tokio::test]

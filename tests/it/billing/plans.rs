@@ -15,7 +15,7 @@ async fn another_amount_or_currency_than_the_plans_is_recorded_and_grants_nothin
     let payments = json!([{"currency": "EUR", "status": "succeeded"}, {"amount": 1899, "hold": "amount_mismatch"}]);
     assert_has(&gateway.list("payments").await, payments);
     assert_eq!(gateway.entitlement("user_1").await["access"], false);
-    until("the count", async || gateway.metric("amount_mismatch_total").await == 2.0).await;
+    gateway.assert_counts("amount_mismatch_total", 2).await;
 }
 
 #[tokio::test]

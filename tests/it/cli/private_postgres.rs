@@ -101,10 +101,8 @@ async fn the_data_outlives_kill_9_of_the_gateway_and_of_the_server() {
     );
     fs::write(folder.path().join("hookkeeper.toml"), config).unwrap();
     let home = folder.path().join("hookkeeper-data/postgres");
-    let kill_server = || {
-        let record = fs::read_to_string(home.join("server/data/postmaster.pid")).unwrap();
-        kill(Pid::from_raw(record.lines().next().unwrap().parse().unwrap()), Signal::SIGKILL).unwrap();
-    };
+    let server = || fs::read_to_string(home.join("server/data/postmaster.pid")).ok()?.lines().next()?.parse().ok();
+    let kill_server = || server().inspect(|&pid| kill(Pid::from_raw(pid), Signal::SIGKILL).unwrap()).unwrap();
 
     for (number, server_too) in [(1, false), (2, true)] {
         let mut gateway = Running::start(folder.path()).await;
@@ -117,12 +115,13 @@ async fn the_data_outlives_kill_9_of_the_gateway_and_of_the_server() {
     }
     let gateway = Running::start(folder.path()).await;
     assert_eq!(gateway.is_duplicate(1).await, true);
-    kill_server();
-    until("the server to be started again", async || gateway.is_duplicate(2).await == true).await;
+    let killed = kill_server();
+    until("the server to be started again", async || server().is_some_and(|pid| pid != killed)).await;
+    until("its data", async || gateway.is_duplicate(2).await == true).await;
 
     assert_eq!(home.metadata().unwrap().permissions().mode() & 0o077, 0);
     drop(gateway);
-    assert_eq!(processes_in(folder.path()), [""; 0]);
+    until("every process to end", async || processes_in(folder.path()).is_empty()).await;
 }
 
 #[test]

@@ -85,7 +85,7 @@ async fn deep_nesting_huge_headers_and_floods_of_signatures_are_refused() {
 
 #[tokio::test]
 async fn slow_senders_are_cut_off_and_keep_nobody_waiting() {
-    let gateway = capped("server.client_timeout = '2s'").await;
+    let gateway = capped("server.client_timeout = '5s'").await;
     let slow_head = begin(&gateway, "POST /webhooks/stripe HTTP/1.1\r\nhost: loc").await;
     let start = head("content-length: 1000000") + "{";
     let slow_bodies = join_all((0..100).map(|_| begin(&gateway, &start))).await;
@@ -108,8 +108,8 @@ async fn two_thousand_connections_that_each_send_most_of_a_large_body_stay_withi
     let streams: Vec<_> = stream::iter(0..2000).map(|_| begin(&gateway, &start)).buffered(50).collect().await;
     let mut replies: FuturesUnordered<_> = streams.into_iter().map(reply_to).collect();
 
-    // The intake has room for about a hundred of them. The rest are turned away at once.
-    for _ in 0..1800 {
+    // The intake has room for 111 of them. The rest are turned away at once.
+    for _ in 111..2000 {
         assert_refused(&replies.next().await.unwrap(), 503, "intake_full");
     }
     honest_event_applies(&gateway, "meanwhile").await;

@@ -88,7 +88,7 @@ async fn scheduled_work_runs_once_in_each_period_however_many_replicas_there_are
     until("every replica", async || db.count(all_registered).await == 4).await;
     for period in 1..=3 {
         runs.reach("rounds", period).await;
-        db.execute("UPDATE hookkeeper.job_schedules SET due_at = now() WHERE name = 'chore'").await;
+        db.make_due("chore").await;
     }
     runs.reach("rounds", 4).await;
 

@@ -4,8 +4,6 @@ use serde_json::json;
 
 use crate::support::{Gateway, Setup, assert_has, events, events::With, until};
 
-const ALL_DUE: &str = "UPDATE hookkeeper.job_schedules SET due_at = now()";
-
 #[tokio::test]
 async fn finished_jobs_and_gone_workers_are_pruned_but_not_those_of_another_application() {
     let gateway = Gateway::start("").await;
@@ -20,7 +18,7 @@ async fn finished_jobs_and_gone_workers_are_pruned_but_not_those_of_another_appl
     .await;
 
     until("the pruning", async || {
-        db.execute(ALL_DUE).await;
+        db.make_due("prune").await;
         db.count("apalis.jobs WHERE job_type = 'hookkeeper.apply'").await == 0
     })
     .await;
@@ -42,7 +40,8 @@ async fn the_sweep_finds_events_that_lost_their_job_and_leaves_the_waiting_and_t
                    WHERE subject = (SELECT id::text FROM hookkeeper.webhook_events WHERE event_id = 'evt_overdue')";
     let intake = gateway.setup.clone().roles("ingest").start().await;
     intake.deliver("generic", events::paid("lost")).await.expect(200);
-    intake.db.execute(&format!("DELETE FROM apalis.jobs; {overdue}; {ALL_DUE}")).await;
+    intake.db.execute(&format!("DELETE FROM apalis.jobs; {overdue}")).await;
+    intake.db.make_due("sweep").await;
 
     let gateway = gateway.setup.start().await;
     gateway.settle().await;

@@ -40,19 +40,19 @@ async fn counters_start_at_zero_and_count_what_happens() {
     let gateway = Gateway::start("").await.with_customer().await;
     let status = |status| format!(r#"webhook_events_total{{provider="generic",status="{status}"}}"#);
     let expected = [
-        (status("received"), 5.0),
-        (status("duplicate"), 1.0),
-        (status("processed"), 2.0),
-        (status("ignored"), 1.0),
-        (status("failed"), 2.0),
-        ("payments_created_total".into(), 3.0),
-        ("payments_dedup_total".into(), 1.0),
-        ("amount_mismatch_total".into(), 1.0),
-        ("user_missing_total".into(), 1.0),
-        ("signature_invalid_total".into(), 1.0),
-        ("webhook_reply_seconds_count".into(), 7.0),
-        ("webhook_apply_seconds_count".into(), 2.0),
-        (r#"dead_letters_open{job_type="apply"}"#.into(), 1.0),
+        (status("received"), 5),
+        (status("duplicate"), 1),
+        (status("processed"), 2),
+        (status("ignored"), 1),
+        (status("failed"), 2),
+        ("payments_created_total".into(), 3),
+        ("payments_dedup_total".into(), 1),
+        ("amount_mismatch_total".into(), 1),
+        ("user_missing_total".into(), 1),
+        ("signature_invalid_total".into(), 1),
+        ("webhook_reply_seconds_count".into(), 7),
+        ("webhook_apply_seconds_count".into(), 2),
+        (r#"dead_letters_open{job_type="apply"}"#.into(), 1),
     ];
     for (name, _) in &expected {
         assert_eq!(gateway.metric(name).await, 0.0, "{name}");
@@ -69,9 +69,8 @@ async fn counters_start_at_zero_and_count_what_happens() {
         gateway.apply("generic", event).await;
     }
     gateway.post("generic", sign::for_provider("generic", b"{}"), "[]").await.expect(401);
-    until("the last count", async || gateway.metric("user_missing_total").await > 0.0).await;
     for (name, count) in expected {
-        assert_eq!(gateway.metric(&name).await, count, "{name}");
+        gateway.assert_counts(&name, count).await;
     }
 }
 

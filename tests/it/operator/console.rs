@@ -192,7 +192,7 @@ async fn the_overview_counts_each_event_once_before_and_after_it_is_tallied() {
             assert!(page.contains("1 of them failed"), "{page}");
         }
         until("a tally", async || {
-            gateway.db.execute("UPDATE hookkeeper.job_schedules SET due_at = now()").await;
+            gateway.db.make_due("sweep").await;
             gateway.db.rows("SELECT sum(events) FROM hookkeeper.event_counts").await == json!([{"sum": 3}])
         })
         .await;

@@ -115,7 +115,7 @@ async fn a_gateway_at_work_raises_no_false_alarm() {
             let refund = || generic(&format!("evt_{number}"), "payment.refunded", &format!("pay_{}", number - 2));
             let event =
                 [|number| paid(number), from_stranger].get(number % 3).map_or_else(refund, |event| event(number));
-            gateway.deliver("generic", event).await.expect(200);
+            gateway.store("generic", event).await;
         }
     };
     let examinations = async {

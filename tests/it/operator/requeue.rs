@@ -54,7 +54,7 @@ async fn a_requeue_that_fails_again_keeps_the_history_and_the_schedule() {
 async fn a_filter_is_counted_first_and_then_requeued_across_chunks() {
     let gateway = Gateway::start(ONE_ATTEMPT).await.with_customer().await;
     for numbers in (0..300).collect::<Vec<_>>().chunks(50) {
-        futures_util::future::join_all(numbers.iter().map(|number| gateway.deliver("generic", from_stranger(number))))
+        futures_util::future::join_all(numbers.iter().map(|number| gateway.store("generic", from_stranger(number))))
             .await;
     }
     stored(&gateway, underpaid("short")).await;

@@ -25,7 +25,7 @@ async fn a_payment_reaches_the_application_signed_with_every_secret() {
         assert!((sign::now() - timestamp).abs() < 300, "signatures use real time, whatever the sandbox clock says");
     }
     deliveries(&gateway, "status=delivered", 3).await;
-    assert_eq!(gateway.metric(r#"outbox_attempts_total{endpoint="app",outcome="delivered"}"#).await, 3.0);
+    gateway.assert_counts(r#"outbox_attempts_total{endpoint="app",outcome="delivered"}"#, 3).await;
 }
 
 #[tokio::test]

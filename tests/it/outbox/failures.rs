@@ -28,8 +28,8 @@ async fn a_failure_holds_back_its_own_aggregate_and_no_other() {
     assert_eq!(labels(&app.wait_for(4).await), ["b1", "b2", "a1", "a2"]);
     deliveries(&gateway, "status=delivered", 4).await;
     assert_eq!(gateway.db.count("hookkeeper.job_retries").await, 0);
-    assert_eq!(gateway.metric("outbox_first_attempts_total").await, 4.0);
-    assert_eq!(gateway.metric("outbox_retries_total").await, (app.count() - 4) as f64);
+    gateway.assert_counts("outbox_first_attempts_total", 4).await;
+    gateway.assert_counts("outbox_retries_total", app.count() - 4).await;
 }
 
 #[tokio::test]
@@ -80,7 +80,7 @@ async fn the_sweep_finds_a_due_retry_that_lost_its_job_and_leaves_one_that_is_no
 #[tokio::test]
 async fn each_kind_of_failure_is_named_and_bounded() {
     let elsewhere = Receiver::start().await;
-    let (gateway, app) = start(&format!("{ONE_ATTEMPT}\ndelivery.timeout = '3s'")).await;
+    let (mut gateway, app) = start(ONE_ATTEMPT).await;
     let location = elsewhere.url.clone();
     app.answer(move |event| match text(&event["aggregate_id"]) {
         "hang" => Answer::Hang,
@@ -94,6 +94,7 @@ async fn each_kind_of_failure_is_named_and_bounded() {
         ("redirect", "endpoint_redirected"),
         ("flood", "endpoint_refused"),
     ] {
+        gateway.reload(if bot == "hang" { "delivery.timeout = '1s'" } else { "delivery.timeout = '1m'" }).await;
         publish(&gateway, bot).await;
         let dead = &deliveries(&gateway, &format!("status=dead&aggregate_id={bot}"), 1).await[0];
         assert_eq!(dead["error_code"], code);

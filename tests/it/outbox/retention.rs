@@ -15,7 +15,7 @@ async fn retain(gateway: &Gateway) {
     let runs = async || gateway.metric(r#"jobs_total{job_type="retain",outcome="done"}"#).await;
     until("the run at the start", async || runs().await >= 1.0).await;
     let before = runs().await;
-    gateway.db.execute("UPDATE hookkeeper.job_schedules SET due_at = now() WHERE name = 'retain'").await;
+    gateway.db.make_due("retain").await;
     let unfinished = "apalis.jobs WHERE job_type = 'hookkeeper.retain' AND status <> 'Done'";
     until("retention", async || runs().await > before && gateway.db.count(unfinished).await == 0).await;
 }
@@ -55,7 +55,7 @@ async fn delivered_events_move_to_the_archive_after_30_days_and_are_never_sent_a
         json!([{"payload": {"guild": 7}, "deliveries": [{"endpoint": "app", "status": "delivered", "history": [{"http_status": 200}]}]}]),
     );
     assert_eq!(gateway.db.count("hookkeeper.deliveries").await, 4);
-    assert_eq!(gateway.metric("retention_archived_events_total").await, 3.0);
+    gateway.assert_counts("retention_archived_events_total", 3).await;
 
     assert_eq!(gateway.get("/v1/outbox?cursor=1").await.problem(), (410, "cursor_expired"));
     assert_eq!(labels(rows(&gateway.list("outbox").await)), ["fine3"]);

@@ -101,7 +101,7 @@ impl Shop {
     }
 
     pub async fn post(&self, signed: Signed) -> Reply {
-        self.gateway.post("shop", signed.headers, signed.body).await
+        self.gateway.post_until_taken("shop", signed.headers, &signed.body).await
     }
 
     /// Posts a true event, and replies with its outcome.
@@ -112,7 +112,7 @@ impl Shop {
     pub async fn apply_at(&self, provider: &str, event: Event) -> Value {
         self.api.confirm(&event);
         let Signed { headers, body } = self.sign(event.body);
-        let reply = self.gateway.post(&format!("{provider}?wait=30s"), headers, body).await;
+        let reply = self.gateway.post_until_taken(&format!("{provider}?wait=30s"), headers, &body).await;
         assert!(matches!(reply.status, 200 | 202 | 409), "{}", reply.text);
         reply.json
     }

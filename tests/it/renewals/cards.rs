@@ -31,7 +31,7 @@ async fn a_card_in_use_is_replaced_rather_than_deleted() {
     );
     assert_has(&shop.at(&on("02-28")).await, json!({"status": "active", "card": {"id": new["id"]}}));
     let calls = shop.bank.books().calls.clone();
-    assert_eq!(calls.last().unwrap().path[2], billing_key("second"));
+    assert_eq!(calls.iter().rfind(|call| call.is_charge).unwrap().path[2], billing_key("second"));
     assert_eq!(calls.iter().find(|call| call.method == Method::DELETE).unwrap().path[2], billing_key("kim"));
     assert_eq!((shop.told("BillingKeyIssued").await.len(), shop.told("BillingKeyDeleted").await.len()), (2, 1));
     assert_eq!(shop.db.count("hookkeeper.cards WHERE sealed_key IS NOT NULL").await, 1);

@@ -45,6 +45,7 @@ impl Shop {
         });
         let gateway = Setup::new().await.with(&bank.config("shop")).with(&calm.concat()).with(toml).start().await;
         gateway.set_clock(TODAY).await;
+        gateway.db.until_idle("reconcile").await;
         Self { card: gateway.card_holder(provider, "kim").await, gateway, bank }
     }
 

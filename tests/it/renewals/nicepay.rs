@@ -18,6 +18,7 @@ impl Shop {
     async fn at_nicepay() -> Self {
         let bank = Bank::start().await;
         let gateway = Gateway::start(&bank.config("shop")).await;
+        gateway.db.until_idle("reconcile").await;
         gateway.put_customer("kim", json!({})).await;
         let key = bank.books().issue_nicepay_key("kim");
         Self { card: gateway.post_v1("customers/kim/cards", card(&key)).await.expect(201), gateway, bank }

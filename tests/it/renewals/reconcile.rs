@@ -5,27 +5,31 @@ use serde_json::json;
 use super::{GOLD, PROVIDERS, Shop, on};
 use crate::support::{assert_has, bank::Fault, until};
 
-const HASTY: &str = "providers.toss.charge_timeout = '2s'\nproviders.stripe.charge_timeout = '2s'";
-
 impl Shop {
     /// Sets the clock, and waits until the reconciler has been through everything since.
     async fn reconcile_at(&self, now: &str) {
-        let idle = async || {
-            self.db.count("apalis.jobs WHERE job_type = 'hookkeeper.reconcile' AND status <> 'Done'").await == 0
-        };
         self.set_clock(now).await;
-        until("the reconciler", idle).await;
+        self.db.until_idle("reconcile").await;
+    }
+
+    /// Takes a step in which the bank stalls. Only for that step does the gateway give up on a call so soon.
+    async fn hastily<T>(&mut self, step: impl AsyncFnOnce(&Self) -> T) -> T {
+        let timeouts = |span| PROVIDERS.map(|name| format!("providers.{name}.charge_timeout = '{span}'\n")).concat();
+        self.gateway.reload(&timeouts("2s")).await;
+        let result = step(self).await;
+        self.gateway.reload(&timeouts("1m")).await;
+        result
     }
 }
 
 #[tokio::test]
 async fn an_unknown_first_charge_holds_the_slot_until_it_is_found() {
     for provider in PROVIDERS {
-        let shop = Shop::open(provider, HASTY).await;
+        let mut shop = Shop::open(provider, "").await;
         shop.bank.will([Fault::ChargeThenStall]);
         shop.bank.books().look_ups_fail = true;
 
-        assert_eq!(shop.subscribe("won").await.problem(), (503, "payment_unresolved"));
+        assert_eq!(shop.hastily(async |shop| shop.subscribe("won").await).await.problem(), (503, "payment_unresolved"));
         assert_eq!(shop.subscribe("won").await.problem(), (409, "subscription_exists"));
         shop.reconcile_at(&on("02-01")).await;
         assert_eq!(shop.subscription().await["status"], "incomplete");
@@ -93,13 +97,14 @@ async fn a_charge_is_made_once_though_its_process_dies_and_its_key_expires() {
     {
         let mut shop = Shop::subscribed(provider, "renewals.reconcile_interval = '1h'").await;
         shop.bank.will([fault]);
+        shop.bank.books().look_ups_fail = true;
         shop.set_clock(&on("02-28")).await;
         until("the call", async || shop.bank.books().faults.is_empty()).await;
+        until("its charge", async || fault == Fault::Vanish || shop.bank.amounts().len() == 2).await;
 
         shop.gateway.signal(nix::sys::signal::SIGKILL);
         shop.gateway.exit().await;
         shop.bank.books().replies.clear();
-        shop.bank.books().look_ups_fail = true;
         shop.db.execute("UPDATE hookkeeper.charge_attempts SET leased_until = now()").await;
         shop.gateway = shop.setup.start().await;
         shop.set_clock(&on("02-28")).await;
@@ -145,15 +150,18 @@ async fn a_renewal_that_is_paid_after_a_cancellation_is_honoured_and_alerts() {
 
     assert_has(&shop.at(&on("03-01")).await, json!({"status": "canceled", "current_period_end": on("03-31")}));
     assert!(shop.has_access().await);
-    until("the alert", async || shop.metric("charges_late_total").await == 1.0).await;
+    shop.assert_counts("charges_late_total", 1).await;
 }
 
 /// Its renewal of 28 February was given up and charged anew, and then turned up as the third charge.
 async fn paid_late() -> Shop {
-    let shop = Shop::subscribed("toss", &format!("{HASTY}\n{GOLD}")).await;
+    let mut shop = Shop::subscribed("toss", GOLD).await;
     shop.bank.will([Fault::StallThenCharge]);
-    shop.set_clock(&on("02-28")).await;
-    shop.charge_is("unknown").await;
+    shop.hastily(async |shop| {
+        shop.set_clock(&on("02-28")).await;
+        shop.charge_is("unknown").await;
+    })
+    .await;
     assert_eq!(shop.at(&on("03-01")).await["current_period_end"], on("03-31"));
 
     shop.bank.release();
@@ -168,7 +176,7 @@ async fn a_charge_that_turns_up_after_it_was_given_up_buys_the_next_period() {
 
     assert_has(&shop.subscription().await, json!({"status": "active", "next_billing_at": on("04-30")}));
     assert_eq!(shop.list("payments?status=succeeded").await.as_array().unwrap().len(), 3);
-    assert_eq!(shop.metric("charges_late_total").await, 1.0);
+    shop.assert_counts("charges_late_total", 1).await;
 }
 
 #[tokio::test]
@@ -184,10 +192,10 @@ async fn refunding_a_period_that_was_paid_ahead_leaves_the_upgrade_of_the_one_un
 #[tokio::test]
 async fn a_first_charge_that_turns_up_late_brings_its_subscription_back_as_it_was_asked_for() {
     for (auto_renew, next) in [(true, Some(on("02-28"))), (false, None)] {
-        let shop = Shop::open("toss", HASTY).await;
+        let mut shop = Shop::open("toss", "").await;
         shop.bank.will([Fault::StallThenCharge]);
         let request = json!({"customer": "kim", "plan": "won", "auto_renew": auto_renew});
-        assert_eq!(shop.post_v1("subscriptions", request).await.status, 503);
+        assert_eq!(shop.hastily(async |shop| shop.post_v1("subscriptions", request).await).await.status, 503);
         assert!(shop.at(&on("02-01")).await.is_null());
 
         shop.bank.release();
@@ -201,9 +209,9 @@ async fn a_first_charge_that_turns_up_late_brings_its_subscription_back_as_it_wa
 
 #[tokio::test]
 async fn a_late_first_charge_whose_slot_is_taken_is_recorded_as_expired_and_alerts() {
-    let shop = Shop::open("toss", HASTY).await;
+    let mut shop = Shop::open("toss", "").await;
     shop.bank.will([Fault::StallThenCharge]);
-    assert_eq!(shop.subscribe("won").await.status, 503);
+    assert_eq!(shop.hastily(async |shop| shop.subscribe("won").await).await.status, 503);
     shop.at(&on("02-01")).await;
     shop.subscribe("won").await.expect(201);
 
@@ -215,5 +223,5 @@ async fn a_late_first_charge_whose_slot_is_taken_is_recorded_as_expired_and_aler
         &shop.list("subscriptions").await,
         json!([{"status": "active"}, {"status": "expired", "current_period_end": on("02-28")}]),
     );
-    until("the alert", async || shop.metric("charges_late_total").await == 1.0).await;
+    shop.assert_counts("charges_late_total", 1).await;
 }

@@ -47,13 +47,13 @@ impl Run {
         let (bank, killer) = (Bank::start().await, Arc::<Mutex<Killer>>::default());
         let quick = "charge_timeout = '2s', retry_pause = '5ms', charge_breaker.open_for = '100ms', lookup_breaker.open_for = '100ms'";
         let settings = PROVIDERS.map(|name| format!("providers.{name} = {{ {quick} }}\n")).concat();
-        let setup = Setup::new().await.with(&bank.config("admin")).with(&settings);
+        let setup = Setup::new().await.with(&bank.config("admin"));
         let setup = setup.with("billing = { retry_limit = 1, retry_interval = '5d', suspended_grace = '15d' }");
         let admin = setup.clone().roles("admin").start().await;
         admin.set_clock(TODAY).await;
         let mut replicas = Vec::new();
         for name in ["a", "b"].map(str::to_owned) {
-            let replica = setup.clone().with(&bank.config(&name)).roles("worker").start().await;
+            let replica = setup.clone().with(&bank.config(&name)).with(&settings).roles("worker").start().await;
             killer.lock().unwrap().alive.insert(name.clone(), replica.pid());
             replicas.push((name, replica));
         }

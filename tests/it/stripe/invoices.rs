@@ -36,7 +36,7 @@ async fn five_events_for_one_payment_give_one_payment_and_one_extension_in_every
 
     for step in 0..5 {
         let bodies = orders.iter().enumerate().map(|(run, order)| order[step].replace('§', &format!("_{run}")));
-        join_all(bodies.map(|body| gateway.deliver("stripe", body))).await;
+        join_all(bodies.map(|body| gateway.store("stripe", body))).await;
         gateway.settle().await;
     }
 
@@ -64,7 +64,7 @@ async fn events_for_one_new_customer_on_two_replicas_make_one_customer() {
     let events = events.map(|event| event.to_string().replace("cus_1", "cus§").replace("sub_1", "sub§"));
 
     let bodies = (0..30).flat_map(|run| events.iter().map(move |event| event.replace('§', &run.to_string())));
-    join_all(bodies.enumerate().map(|(turn, body)| replicas[turn % 2].deliver("stripe", body))).await;
+    join_all(bodies.enumerate().map(|(turn, body)| replicas[turn % 2].store("stripe", body))).await;
     first.settle().await;
 
     assert_eq!(first.db.count("hookkeeper.webhook_events WHERE status = 'processed' AND attempts = 1").await, 90);

@@ -15,6 +15,10 @@ use sqlx::{AssertSqlSafe, Connection, PgConnection, PgPool, postgres::PgPoolOpti
 /// What a benchmark changes of PostgreSQL's defaults, before it asks for its first database.
 pub static SERVER_SETTINGS: OnceLock<&[&str]> = OnceLock::new();
 
+/// Each dropped database forces a checkpoint, whose flush would stall the other tests. Those that crash a server
+/// start their own.
+const TEST_SETTINGS: &[&str] = &["fsync = off"];
+
 /// The folder of the server's socket.
 static SERVER: LazyLock<PathBuf> = LazyLock::new(|| {
     let (ready, socket_dir) = std::sync::mpsc::channel();
@@ -53,8 +57,7 @@ static SERVER: LazyLock<PathBuf> = LazyLock::new(|| {
 
 async fn start_server(options: &PrivateOptions) -> PrivatePostgres {
     let server = PrivatePostgres::start(options).await.unwrap();
-    let Some(settings) = SERVER_SETTINGS.get() else { return server };
-    for setting in *settings {
+    for setting in SERVER_SETTINGS.get().unwrap_or(&TEST_SETTINGS).iter() {
         execute(&server.socket_dir(), &format!("ALTER SYSTEM SET {setting}")).await;
     }
     server.stop().await;
@@ -113,6 +116,20 @@ impl Database {
 
     pub async fn execute(&self, sql: &str) {
         sqlx::raw_sql(AssertSqlSafe(sql)).execute(&self.pool).await.unwrap();
+    }
+
+    /// As if the wait for the next run of a recurring job were over.
+    pub async fn make_due(&self, job_type: &str) {
+        self.execute(&format!("UPDATE hookkeeper.job_schedules SET due_at = now() WHERE name = '{job_type}'")).await;
+    }
+
+    /// Waits until a recurring job has been enqueued at least once, and no run of it is unfinished.
+    pub async fn until_idle(&self, job_type: &str) {
+        let idle = format!(
+            "hookkeeper.job_schedules WHERE name = '{job_type}'
+             AND NOT EXISTS (SELECT FROM apalis.jobs WHERE job_type = 'hookkeeper.' || name AND status <> 'Done')"
+        );
+        super::until(job_type, async || self.count(&idle).await == 1).await;
     }
 
     /// The rows of a query, as JSON objects.

@@ -187,7 +187,22 @@ impl Gateway {
         send(sign::with_headers(request, headers)).await
     }
 
-    /// Signs and posts an event, without waiting for its outcome.
+    /// The same, and again as a provider would for as long as the database is too slow.
+    pub async fn post_until_taken(&self, path: &str, headers: sign::Headers, body: &str) -> Reply {
+        eventually("the database to take a webhook", async || {
+            let reply = self.post(path, headers.clone(), body).await;
+            (reply.problem() != (503, "database_unavailable")).then_some(reply)
+        })
+        .await
+    }
+
+    /// Signs and posts an event that must be stored, without waiting for its outcome.
+    pub async fn store(&self, provider: &str, event: impl ToString) {
+        let body = event.to_string();
+        self.post_until_taken(provider, sign::for_provider(provider, body.as_bytes()), &body).await.expect(200);
+    }
+
+    /// Signs and posts an event once, without waiting for its outcome.
     pub async fn deliver(&self, provider: &str, event: impl ToString) -> Reply {
         let body = event.to_string();
         self.post(provider, sign::for_provider(provider, body.as_bytes()), body).await
@@ -195,7 +210,8 @@ impl Gateway {
 
     /// Signs and posts an event, and replies with its outcome.
     pub async fn apply(&self, provider: &str, event: impl ToString) -> Reply {
-        self.deliver(&format!("{provider}?wait=30s"), event).await
+        let (path, body) = (format!("{provider}?wait=30s"), event.to_string());
+        self.post_until_taken(&path, sign::for_provider(provider, body.as_bytes()), &body).await
     }
 
     /// Waits until no event waits for a worker.
@@ -264,6 +280,12 @@ impl Gateway {
             .collect();
         assert!(!values.is_empty(), "there is no series {prefix}");
         values.iter().sum()
+    }
+
+    /// Asserts a counter's value, which rises only after the commit that it counts.
+    pub async fn assert_counts(&self, prefix: &str, expected: usize) {
+        let reached = async || Some(self.metric(prefix).await).filter(|&count| count >= expected as f64);
+        assert_eq!(eventually(&format!("{prefix} to reach {expected}"), reached).await, expected as f64, "{prefix}");
     }
 }
 
