@@ -4,6 +4,7 @@
 use std::{
     collections::HashMap,
     convert::Infallible,
+    io,
     sync::{
         Arc,
         atomic::{AtomicBool, Ordering::SeqCst},
@@ -82,10 +83,13 @@ async fn relay(pool: PgPool, bells: &Bells) -> sqlx::Result<Infallible> {
     }
 
     let mut listener = PgListener::connect_with(&pool).await?;
+    // sqlx's own reconnecting never pauses, and would hide that notices were missed.
+    listener.eager_reconnect(false);
     within(TIME_LIMIT, listener.listen("apalis::job::insert")).await?;
     bells.values().for_each(|bell| bell.ring());
     loop {
-        let notice = within(QUIET_LIMIT, listener.recv()).await?;
+        let notice = within(QUIET_LIMIT, listener.try_recv()).await?;
+        let notice = notice.ok_or_else(|| io::Error::from(io::ErrorKind::ConnectionAborted))?;
         if let Some(bell) =
             serde_json::from_str(notice.payload()).ok().and_then(|notice: Notice| bells.get(notice.job_type))
         {

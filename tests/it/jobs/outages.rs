@@ -74,9 +74,12 @@ async fn resumes_in_time(proxy: &Proxy, break_it: impl FnOnce(), mend_it: impl F
 }
 
 #[tokio::test]
-async fn work_resumes_after_cut_connections() {
-    let proxy = Proxy::start().await;
+async fn work_resumes_after_cut_connections_and_nothing_reconnects_without_a_pause() {
+    let (proxy, started) = (Proxy::start().await, Instant::now());
     resumes_in_time(&proxy, || proxy.cut(), || proxy.restore()).await;
+
+    let each_second = proxy.accepted() / (started.elapsed().as_secs() + 1);
+    assert!(each_second < 150, "{each_second} connections a second");
 }
 
 #[tokio::test]

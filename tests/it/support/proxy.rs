@@ -1,6 +1,12 @@
 //! A TCP proxy in front of PostgreSQL that can cut or stall its connections.
 
-use std::net::SocketAddr;
+use std::{
+    net::SocketAddr,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+};
 
 use tokio::{
     io::{AsyncRead, AsyncWrite, copy_bidirectional},
@@ -18,6 +24,7 @@ enum State {
 pub struct Proxy {
     pub address: SocketAddr,
     state: watch::Sender<State>,
+    accepted: Arc<AtomicU64>,
 }
 
 impl Proxy {
@@ -33,16 +40,24 @@ impl Proxy {
     {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let (address, (state, watcher)) = (listener.local_addr().unwrap(), watch::channel(State::Open));
+        let accepted = Arc::<AtomicU64>::default();
+        let count = accepted.clone();
         tokio::spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
+                count.fetch_add(1, Relaxed);
                 tokio::spawn(relay(client, connect(), watcher.clone()));
             }
         });
-        Self { address, state }
+        Self { address, state, accepted }
     }
 
     pub fn url(&self, database: &str) -> String {
         format!("postgres://postgres@{}/{database}?sslmode=disable", self.address)
+    }
+
+    /// How many connections have been opened to it.
+    pub fn accepted(&self) -> u64 {
+        self.accepted.load(Relaxed)
     }
 
     /// Closes every connection, and each new one.
