@@ -10,6 +10,7 @@ mod outbox;
 mod race;
 mod renewals;
 mod requeue;
+mod searches;
 #[path = "../../tests/it/support/mod.rs"]
 mod support;
 mod throughput;

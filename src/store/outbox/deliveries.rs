@@ -36,12 +36,13 @@ pub async fn fan_out(tx: &mut Tx, endpoint: &EndpointName, positions: Range<i64>
     sqlx::query!(
         "WITH endpoint AS (UPDATE hookkeeper.endpoints SET position = $3::bigint - 1 WHERE name = $1 RETURNING endpoints AS it),
          wanted AS (
-             SELECT id, position, created_at, hookkeeper.lane(aggregate_type, aggregate_id) AS lane
+             SELECT id, position, created_at, event.service, event_type, hookkeeper.lane(aggregate_type, aggregate_id) AS lane
              FROM hookkeeper.outbox AS event, endpoint
              WHERE position >= $2 AND position < $3
                AND hookkeeper.wants(endpoint.it, event.service, event_type, aggregate_type, aggregate_id))
-         INSERT INTO hookkeeper.deliveries (id, endpoint, event_id, position, lane, queued_at, status)
-         SELECT ($4::uuid[])[position - $2 + 1], $1, id, position, lane, created_at,
+         INSERT INTO hookkeeper.deliveries
+             (id, endpoint, event_id, position, outbox_service, outbox_event_type, lane, queued_at, status)
+         SELECT ($4::uuid[])[position - $2 + 1], $1, id, position, service, event_type, lane, created_at,
                 CASE WHEN position = min(position) OVER (PARTITION BY lane)
                       AND (SELECT max(position) FROM hookkeeper.deliveries
                            WHERE endpoint = $1 AND lane = wanted.lane AND finished_at IS NULL) IS NULL
@@ -198,8 +199,9 @@ pub async fn replay(
 ) -> sqlx::Result<Vec<Revived>> {
     sqlx::query_as!(
         Revived,
-        r#"INSERT INTO hookkeeper.deliveries AS old (id, endpoint, event_id, position, lane, queued_at, status)
-           SELECT ($6::uuid[])[event.position - $2::bigint + 1], name, id, event.position,
+        r#"INSERT INTO hookkeeper.deliveries AS old
+               (id, endpoint, event_id, position, outbox_service, outbox_event_type, lane, queued_at, status)
+           SELECT ($6::uuid[])[event.position - $2::bigint + 1], name, id, event.position, event.service, event_type,
                   hookkeeper.lane(aggregate_type, aggregate_id), now(), 'waiting'
            FROM hookkeeper.endpoints AS endpoint, hookkeeper.outbox AS event
            WHERE name = $1 AND event.position >= $2 AND event.position < $3 AND occurred_at >= $4 AND occurred_at < $5

@@ -1,4 +1,4 @@
-//! Searching deliveries. Run these in a transaction from [`crate::store::begin_read`].
+//! Searching deliveries, in the way of [`crate::store::search`].
 
 use serde::{Deserialize, Serialize};
 use sqlx::types::Json;
@@ -100,13 +100,22 @@ async fn find(
                   occurred_at, status AS "status: _", attempts, error_code, error_message, queued_at, finished_at,
                   (SELECT min(next_try_at) FROM hookkeeper.job_retries WHERE subject = delivery.id::text) AS next_attempt_at
            FROM hookkeeper.deliveries AS delivery JOIN hookkeeper.outbox USING (position)
-           WHERE ($1::text IS NULL OR (service = $1 AND aggregate_type <> 'notice')) AND ($2::uuid IS NULL OR delivery.id < $2)
+           WHERE outbox_event_type IS NOT NULL AND ($2::uuid IS NULL OR delivery.id < $2)
+             AND ($1::text IS NULL OR (outbox_service = ANY(ARRAY[$1]) AND aggregate_type <> 'notice'))
              AND ($4::uuid IS NULL OR (delivery.id > $4 AND status IN ('retrying', 'dead')))
-             AND ($5::uuid IS NULL OR delivery.id = $5) AND ($6::text IS NULL OR endpoint = $6)
+             AND ($5::uuid IS NULL OR delivery.id = $5) AND ($6::text IS NULL OR endpoint = ANY(ARRAY[$6]))
              AND ($7::text IS NULL OR (status = $7 AND ($7 IN ('delivered', 'dead') OR finished_at IS NULL)))
-             AND ($8::uuid IS NULL OR event_id = $8) AND ($9::text IS NULL OR event_type = $9)
-             AND ($10::text IS NULL OR aggregate_id = $10) AND ($11::text IS NULL OR error_code = $11)
-           ORDER BY CASE WHEN $4 IS NOT NULL THEN delivery.id END, delivery.id DESC LIMIT $3"#,
+             AND ($8::uuid IS NULL OR event_id = $8) AND ($9::text IS NULL OR outbox_event_type = ANY(ARRAY[$9]))
+             AND ($10::text IS NULL OR (aggregate_id || '' = $10 AND lane = ANY(ARRAY(
+                 SELECT hookkeeper.lane(aggregate_type, $10) FROM hookkeeper.outbox_sequences WHERE aggregate_id = $10))))
+             AND ($11::text IS NULL OR error_code = ANY(ARRAY[$11]))
+           ORDER BY CASE WHEN $4 IS NOT NULL THEN delivery.id END,
+                    CASE WHEN $4 IS NULL AND $11 IS NOT NULL THEN error_code END DESC,
+                    CASE WHEN coalesce($4::text, $11) IS NULL AND $9 IS NOT NULL THEN outbox_event_type END DESC,
+                    CASE WHEN coalesce($4::text, $11, $9) IS NULL AND $6 IS NOT NULL THEN endpoint END DESC,
+                    CASE WHEN coalesce($4::text, $11, $9, $6) IS NULL AND $1 <> 'default' THEN outbox_service END DESC,
+                    delivery.id DESC
+           LIMIT $3"#,
         scope as _,
         window.before,
         window.limit,

@@ -99,12 +99,15 @@ pub async fn charges(
                   record ->> 'reference' AS reference, record -> 'reason' ->> 'code' AS error_code,
                   record -> 'reason' ->> 'message' AS error_message, sent_at
            FROM hookkeeper.charge_attempts
-           WHERE ($1::text IS NULL OR service = $1) AND ($2::uuid IS NULL OR id < $2)
+           WHERE ($1::text IS NULL OR service = ANY(ARRAY[$1])) AND ($2::uuid IS NULL OR id < $2)
              AND ($4::text IS NULL OR id = ANY(ARRAY(
                  SELECT id FROM hookkeeper.charge_attempts
                  WHERE customer_id = ANY(ARRAY(SELECT id FROM hookkeeper.customers WHERE name = $4)))))
-             AND ($5::text IS NULL OR status = $5)
-           ORDER BY id DESC LIMIT $3"#,
+             AND ($5::text IS NULL OR status = ANY(ARRAY[$5]))
+           ORDER BY CASE WHEN $5 <> 'paid' THEN status END DESC,
+                    CASE WHEN nullif($5, 'paid') IS NULL AND $1 <> 'default' THEN service END DESC,
+                    id DESC
+           LIMIT $3"#,
         scope as _,
         window.before,
         window.limit,

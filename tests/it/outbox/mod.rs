@@ -7,6 +7,7 @@ mod notices;
 mod operator;
 mod outside;
 mod retention;
+mod search;
 mod stream;
 
 use reqwest::Method;

@@ -62,6 +62,7 @@ async fn a_replay_sends_one_endpoint_a_time_range_again_or_for_the_first_time() 
     post(&gateway, "endpoints/late/replay", json!({"since": DAYS[1]})).await.expect(200);
     assert_eq!(late.wait_for(4).await, heard[2..6]);
     assert_eq!(app.count(), 8);
+    deliveries(&gateway, "service=default&endpoint=late&event_type=BotKicked", 4).await;
 
     for (path, body, problem) in [
         ("app", json!({}), (422, "body_invalid")),

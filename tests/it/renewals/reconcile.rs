@@ -56,6 +56,7 @@ async fn a_charge_that_is_not_found_fails_only_five_minutes_on() {
         let renewed = shop.at("2026-02-28T10:05:00Z").await;
         assert_has(&renewed, json!({"status": "active", "retry_count": 0, "current_period_end": on("03-31")}));
         assert_has(&shop.list("charges").await, json!([{"status": "paid"}, {"status": "lost"}, {"status": "paid"}]));
+        assert_has(&shop.list("charges?status=lost&service=default").await, json!([{"status": "lost"}]));
         assert_eq!(shop.bank.amounts(), [9900; 2]);
     }
 }

@@ -79,6 +79,9 @@ async fn open_fixture(folder: &Path) {
 
     let reader = setup.clone().roles("admin").start().await;
     assert_has(&views(&reader).await, read("api.json").parse().unwrap());
+    let stored = reader.db.count("hookkeeper.deliveries").await as usize;
+    assert_eq!(reader.list("deliveries?service=default").await.as_array().unwrap().len(), stored);
+    assert_ne!(reader.list("deliveries?event_type=LicenseGranted&aggregate_id=user_1").await, json!([]));
 
     let gateway = setup.start().await;
     gateway.put_customer("user_2", json!({"provider_ids": {"generic": "cus_2"}})).await;
