@@ -83,7 +83,7 @@ pub async fn claim_turn(tx: &mut Tx, provider: &ProviderName, every: Duration) -
     Ok(claimed.execute(&mut **tx).await?.rows_affected() == 1)
 }
 
-/// A page, oldest first, of the imported events that wait for a worker and came before `event` in another list.
+/// A page, oldest first, of the imported events that wait for a worker and came before the list of `event`.
 pub async fn waiting_in_earlier_lists(
     pool: &PgPool,
     service: &ServiceName,
@@ -93,9 +93,12 @@ pub async fn waiting_in_earlier_lists(
 ) -> sqlx::Result<Vec<EventId>> {
     // `|| ''` keeps the planner on the index of unfinished events, and off those of the provider's whole history.
     sqlx::query_scalar!(
-        r#"SELECT id AS "id: EventId" FROM hookkeeper.webhook_events
-           WHERE status = 'received' AND id < $1 AND ($2::uuid IS NULL OR id > $2)
-             AND service || '' = $3 AND provider || '' = $4 AND starts_with(event_id || '', $5) AND event_type <> $6
+        r#"WITH waiting AS NOT MATERIALIZED (
+               SELECT id, event_type FROM hookkeeper.webhook_events
+               WHERE status = 'received' AND id < $1 AND ($2::uuid IS NULL OR id > $2)
+                 AND service || '' = $3 AND provider || '' = $4 AND starts_with(event_id || '', $5))
+           SELECT id AS "id!: EventId" FROM waiting
+           WHERE id <= (SELECT id FROM waiting WHERE event_type <> $6 ORDER BY id DESC LIMIT 1)
            ORDER BY id LIMIT $7"#,
         event.id as _,
         after as _,

@@ -17,7 +17,7 @@ use crate::{
 const PAGE: i64 = 256;
 
 /// Applies the imported events that `batch`, which is oldest first, would overtake. Their own jobs then find them
-/// finished.
+/// finished, or give those that failed another try.
 pub async fn apply_earlier_lists(app: &App, service: &ServiceName, batch: &[ReadEvent]) -> sqlx::Result<()> {
     let events = batch.iter().map(|read| &read.event);
     let imported = events.filter(|event| event.event_id.as_str().starts_with(IMPORT_PREFIX));

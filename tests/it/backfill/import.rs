@@ -108,21 +108,30 @@ async fn a_trial_has_access_and_a_second_import_sees_its_end() {
 
 #[tokio::test]
 async fn the_lists_are_applied_in_their_order_whichever_job_runs_first() {
-    let (lists, mut gateway) = account().await;
-    lists.add("refunds", [refund("re_1", "pi_2", 1900)]);
-    gateway.set_clock("2026-02-15T10:00:00Z").await;
-    gateway.stop().await;
-    assert!(try_backfill(&gateway, "stripe --import").await.0);
-    let all_but_the_invoices = "UPDATE apalis.jobs SET run_at = now() + interval '1 hour'
-        WHERE job_type = 'hookkeeper.apply' AND convert_from(job, 'UTF8') NOT LIKE ALL (
-            SELECT '%' || id || '%' FROM hookkeeper.webhook_events WHERE event_type = 'invoice.paid')";
-    gateway.db.execute(all_but_the_invoices).await;
+    for (imports, first) in [(1, "invoice.paid"), (2, "customer.updated")] {
+        let (lists, mut gateway) = account().await;
+        lists.add("refunds", [refund("re_1", "pi_2", 1900)]);
+        gateway.set_clock("2026-02-15T10:00:00Z").await;
+        gateway.stop().await;
+        for _ in 0..imports {
+            assert!(try_backfill(&gateway, "stripe --import").await.0);
+        }
+        let newest = format!("hookkeeper.webhook_events WHERE event_type = '{first}' ORDER BY id DESC LIMIT 1");
+        let put_off_the_rest = format!(
+            "UPDATE apalis.jobs SET run_at = now() + interval '1 hour'
+             WHERE job_type = 'hookkeeper.apply' AND strpos(convert_from(job, 'UTF8'), (SELECT id::text FROM {newest})) = 0"
+        );
+        gateway.db.execute(&put_off_the_rest).await;
 
-    let gateway = gateway.setup.start().await;
-    let waiting = "hookkeeper.webhook_events WHERE event_type = 'invoice.paid' AND status <> 'processed'";
-    until("the invoices to be applied", async || gateway.db.count(waiting).await == 0).await;
-    assert_has(&gateway.list("payments").await, json!([{"customer": "user_1"}, {"customer": "user_1"}]));
-    assert_eq!(announced(&gateway).await, [""; 0], "the refunded month never gave access");
+        let gateway = gateway.setup.start().await;
+        let status = format!("SELECT status FROM {newest}");
+        until("the job", async || gateway.db.rows(&status).await[0]["status"] == "processed").await;
+        assert_has(&gateway.list("payments").await, json!([{"customer": "user_1"}, {"customer": "user_1"}]));
+        let overtaken =
+            format!("hookkeeper.webhook_events WHERE status = 'received' AND id < (SELECT id FROM {newest})");
+        assert_eq!(gateway.db.count(&overtaken).await, 0);
+        assert_eq!(announced(&gateway).await, [""; 0], "the refunded month never gave access");
+    }
 }
 
 #[tokio::test]
