@@ -22,6 +22,6 @@ CREATE INDEX deliveries_by_error ON hookkeeper.deliveries (error_code, id) WHERE
 CREATE INDEX deliveries_by_service ON hookkeeper.deliveries (outbox_service, id) WHERE outbox_service <> 'default';
 ANALYZE hookkeeper.deliveries;
 
--- Last, since charging waits from here until the migration commits.
-CREATE INDEX charge_attempts_unpaid ON hookkeeper.charge_attempts (status, id) WHERE status <> 'paid';
+-- Last, since charging waits from here until the migration commits. `amount > 0` is such a condition too.
+CREATE INDEX charge_attempts_unpaid ON hookkeeper.charge_attempts (status, id) WHERE status <> 'paid' AND amount > 0;
 CREATE INDEX charge_attempts_by_service ON hookkeeper.charge_attempts (service, id) WHERE service <> 'default';

@@ -34,6 +34,11 @@ pub async fn subscribe(
     }
     let returning = due::has_subscribed(&mut books.tx, customer).await?;
     let (id, attempt) = books.ledger.subscribe(new, returning)?;
+    // A subscription that was canceled in the middle of a charge may yet turn out to be paid for.
+    let open = attempts::open_of(&mut books.tx, customer).await?;
+    if attempts::load(&mut books.tx, service, &open).await?.iter().any(|it| it.subscription.is_some()) {
+        return Err(Refusal::ChargeUnresolved.into());
+    }
     finish(app, books, attempt, key).await.map(|_| (id, attempt))
 }
 

@@ -74,7 +74,10 @@ pub fn actions(visit: &Visit, service: &ServiceName, subscription: &Subscription
             (offer("Suspend", "suspend", "The subscription is on hold").dangerous()
                 .dialog("No access and no charges until the hold is lifted.", ask_reason()))
         }
-        @if may(Step::ForceCancel) {
+        @if on_hold {
+            (offer("Cancel", "cancel", "The subscription was canceled").dangerous()
+                .dialog("It stays on hold, and will not be charged when that is lifted.", html! {}))
+        } @else if may(Step::ForceCancel) {
             (offer("Cancel", "force-cancel", "The subscription was canceled").dangerous()
                 .dialog("It will not renew. Access lasts to the end of what was paid.", html! {}))
         } @else if may(Step::Cancel) {

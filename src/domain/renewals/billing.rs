@@ -36,6 +36,8 @@ pub struct Billing {
     /// While it is on hold, the status beneath.
     pub hold: Option<SubscriptionStatus>,
     pub hold_reason: Option<String>,
+    /// Whether its card was last deleted during its trial, to which a new card then brings it back.
+    pub card_deleted_in_trial: bool,
     /// It was paid after it had expired, and has that period's access.
     pub paid_after_end: bool,
     /// How many steps it has taken, and the last.

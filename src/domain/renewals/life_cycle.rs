@@ -38,7 +38,7 @@ const STAYS: Option<SubscriptionStatus> = None;
 
 /// A step, the statuses in which it may be taken, and the status that it leads to.
 const TABLE: &[(Step, &[SubscriptionStatus], Option<SubscriptionStatus>)] = &[
-    (Step::StartTrial, &[Incomplete], Some(Trial)),
+    (Step::StartTrial, &[Incomplete, Suspended], Some(Trial)),
     (Step::Paid, &[Incomplete, Trial, Active, PastDue, Suspended, Extended], Some(Active)),
     (Step::Paid, &[Canceled, Expired], STAYS),
     (Step::Unpaid, BILLED, Some(PastDue)),

@@ -32,11 +32,18 @@ pub struct CallError {
     pub message: String,
     /// Whether another try at once may help.
     pub retry: bool,
+    /// False if the fault lies in this request, so that it says nothing of how others would fare.
+    pub bodes_ill: bool,
 }
 
 impl CallError {
     pub fn new(end: End, message: impl Into<String>) -> Self {
-        Self { end, message: message.into(), retry: end != End::OurFault }
+        Self { end, message: message.into(), retry: end != End::OurFault, bodes_ill: true }
+    }
+
+    /// For a provider's error reply. Of our own faults, only a key that is turned away is sure to be every request's.
+    pub fn replied(status: StatusCode, end: End, message: &str) -> Self {
+        Self { bodes_ill: end != End::OurFault || status == StatusCode::UNAUTHORIZED, ..Self::new(end, message.trim()) }
     }
 
     pub fn without_retry(self) -> Self {
@@ -49,7 +56,7 @@ impl From<reqwest::Error> for CallError {
         let end = if error.is_connect() || error.is_builder() { End::NotSent } else { End::Unknown };
         // After a read timeout the provider is most likely still at work on the first request.
         let retry = error.is_connect() || !error.is_timeout();
-        Self { end, retry, message: outbound::describe(error) }
+        Self { retry, ..Self::new(end, outbound::describe(error)) }
     }
 }
 

@@ -112,7 +112,8 @@ impl Circuit {
             counter!("provider_retries_total", &self.labels).increment(1);
             tokio::time::sleep(pause).await;
         };
-        call.sample = Some(Sample { failed: result.is_err(), slow: took > self.slow });
+        call.sample =
+            Some(Sample { failed: result.as_ref().is_err_and(|error| error.bodes_ill), slow: took > self.slow });
         self.calls(result.as_ref().map_or_else(|error| error.end.as_str(), |_| ANSWERED)).increment(1);
         result
     }

@@ -85,5 +85,5 @@ pub fn error(reply: &Reply, key: Option<&Secret>) -> CallError {
     let ours = reply.status == StatusCode::UNAUTHORIZED || has_code(reply, OUR_FAULTS);
     let Reason { code, message } = reason(reply, key);
     let text = format!("NicePay answered {} {code} {message}", reply.status.as_u16());
-    CallError::new(if ours { End::OurFault } else { End::Unknown }, text.trim())
+    CallError::replied(reply.status, if ours { End::OurFault } else { End::Unknown }, &text)
 }

@@ -65,7 +65,8 @@ fn body_of(reply: Reply, key: Option<&Secret>) -> Result<Value, CallError> {
         (400..=404, _) => End::OurFault,
         _ => End::Unknown,
     };
-    let error = CallError::new(end, format!("Stripe answered {} {code} {message}", reply.status.as_u16()).trim());
+    let text = format!("Stripe answered {} {code} {message}", reply.status.as_u16());
+    let error = CallError::replied(reply.status, end, &text);
     let in_vain = code == "payment_intent_unexpected_state"
         || reply.headers.get("stripe-should-retry").is_some_and(|it| it == "false");
     Err(if in_vain { error.without_retry() } else { error })

@@ -105,7 +105,8 @@ pub fn body_of(reply: Reply, key: Option<&Secret>) -> Result<Value, CallError> {
     let ours =
         reply.status == StatusCode::UNAUTHORIZED || (reply.status.is_client_error() && OUR_FAULTS.contains(&&*code));
     let end = if ours { End::OurFault } else { End::Unknown };
-    let error = CallError::new(end, format!("Toss answered {} {code} {message}", reply.status.as_u16()).trim());
+    let text = format!("Toss answered {} {code} {message}", reply.status.as_u16());
+    let error = CallError::replied(reply.status, end, &text);
     Err(if REPEATS.contains(&&*code) { error.without_retry() } else { error })
 }
 

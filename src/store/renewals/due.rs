@@ -27,7 +27,23 @@ pub async fn rounds(tx: &mut Tx) -> sqlx::Result<Vec<Round>> {
 
 /// A round's longest overdue subscriptions on these plans. It leaves out those with an attempt that is
 /// unknown or in a sender's hands, and for 15 seconds by either clock those with one that could not be sent.
+/// After that they get only the places that others leave, since the provider may refuse them for good.
 pub async fn next(tx: &mut Tx, round: &Round, plans: &[&PlanName], limit: usize) -> sqlx::Result<Vec<SubscriptionId>> {
+    let mut due = find(tx, round, plans, limit, true).await?;
+    if due.len() < limit {
+        let tried = find(tx, round, plans, limit, false).await?.into_iter().filter(|id| !due.contains(id));
+        due.extend(tried.take(limit - due.len()).collect::<Vec<_>>());
+    }
+    Ok(due)
+}
+
+async fn find(
+    tx: &mut Tx,
+    round: &Round,
+    plans: &[&PlanName],
+    limit: usize,
+    only_untried: bool,
+) -> sqlx::Result<Vec<SubscriptionId>> {
     sqlx::query_scalar!(
         r#"SELECT id AS "id: SubscriptionId" FROM hookkeeper.subscriptions
            WHERE billed_by = 'gateway' AND next_billing_at <= (SELECT hookkeeper.now())
@@ -39,13 +55,15 @@ pub async fn next(tx: &mut Tx, round: &Round, plans: &[&PlanName], limit: usize)
              AND NOT EXISTS (
                  SELECT FROM hookkeeper.charge_attempts
                  WHERE subscription_id = subscriptions.id AND status = 'unsent'
-                   AND greatest(now() - leased_at, (SELECT hookkeeper.now()) - sent_at) < interval '15 seconds' OFFSET 0)
+                   AND (greatest(now() - leased_at, (SELECT hookkeeper.now()) - sent_at) < interval '15 seconds'
+                        OR ($6 AND sent_at >= next_billing_at)) OFFSET 0)
            ORDER BY next_billing_at LIMIT $5"#,
         round.service as _,
         round.provider as _,
         round.retries,
         plans as _,
         limit as i64,
+        only_untried,
     )
     .fetch_all(&mut **tx)
     .await

@@ -103,7 +103,7 @@ pub async fn charges(
              AND ($4::text IS NULL OR id = ANY(ARRAY(
                  SELECT id FROM hookkeeper.charge_attempts
                  WHERE customer_id = ANY(ARRAY(SELECT id FROM hookkeeper.customers WHERE name = $4)))))
-             AND ($5::text IS NULL OR status = ANY(ARRAY[$5]))
+             AND ($5::text IS NULL OR (status = ANY(ARRAY[$5]) AND amount > 0))
            ORDER BY CASE WHEN $5 <> 'paid' THEN status END DESC,
                     CASE WHEN nullif($5, 'paid') IS NULL AND $1 <> 'default' THEN service END DESC,
                     id DESC

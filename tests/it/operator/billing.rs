@@ -33,6 +33,10 @@ async fn the_console_offers_what_the_life_cycle_allows() {
         ("lift", &[], json!({"status": "active"})),
         ("cancel", &[], json!({"status": "canceled"})),
         ("resume", &[], json!({"status": "active"})),
+        ("suspend", &[("reason", "abuse")], json!({"status": "suspended"})),
+        ("cancel", &[], json!({"status": "suspended"})),
+        ("lift", &[], json!({"status": "canceled"})),
+        ("resume", &[], json!({"status": "active"})),
         (
             "extend",
             &[("until", "2026-04-01T09:30")],

@@ -126,6 +126,34 @@ async fn a_hold_outlasts_everything_and_its_time_is_not_charged() {
 }
 
 #[tokio::test]
+async fn a_cancellation_leaves_a_hold_in_place_and_lifting_it_then_charges_nothing() {
+    for action in ["cancel", "force-cancel"] {
+        let shop = Shop::subscribed("toss", "").await;
+        shop.act("suspend", json!({"reason": "abuse"})).await.expect(200);
+        shop.at(&on("06-15")).await;
+
+        assert_has(
+            &shop.act(action, json!({})).await.expect(200),
+            json!({"status": "suspended", "hold_reason": "abuse"}),
+        );
+        assert_eq!(shop.subscribe("won").await.problem(), (409, "subscription_exists"));
+
+        shop.act("lift", json!({})).await.expect(200);
+        assert_eq!(shop.at(&on("06-15")).await["status"], "expired");
+        assert_eq!(shop.bank.amounts(), [9900]);
+    }
+}
+
+#[tokio::test]
+async fn cancelling_a_trial_is_no_way_out_of_a_hold() {
+    let shop = Shop::open("toss", "").await;
+    shop.post_v1("subscriptions", json!({"customer": "kim", "plan": "won", "trial": true})).await.expect(201);
+    shop.act("suspend", json!({"reason": "abuse"})).await.expect(200);
+
+    assert_eq!(shop.act("cancel", json!({})).await.problem(), (409, "subscription_on_hold"));
+}
+
+#[tokio::test]
 async fn an_upgrade_applies_now_for_the_prorated_difference() {
     let shop = Shop::subscribed("toss", GOLD).await;
     shop.at(&on("02-21")).await;

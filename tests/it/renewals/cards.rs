@@ -3,7 +3,7 @@
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use super::{NEW_KEY, Shop, on};
+use super::{GOLD, NEW_KEY, Shop, on};
 use crate::support::{
     assert_has,
     bank::{Fault, billing_key},
@@ -103,6 +103,20 @@ async fn a_billing_key_is_in_no_reply_log_or_row() {
     seen += &shop.log_text();
     assert!(seen.contains("BILLING_DELETED") && seen.contains("한도초과"));
     assert!(!seen.contains("SECRETKEY") && !seen.contains(&hex::encode("SECRETKEY")));
+}
+
+#[tokio::test]
+async fn a_trial_that_was_suspended_for_its_card_is_a_trial_again_with_a_new_one() {
+    let shop = Shop::open("toss", GOLD).await;
+    shop.post_v1("subscriptions", json!({"customer": "kim", "plan": "won", "trial": true})).await.expect(201);
+    shop.notify(&deletion("kim")).await.expect(200);
+    shop.post_v1("customers/kim/cards", toss_card("second")).await.expect(201);
+
+    assert_eq!(shop.act("resume", json!({})).await.expect(200)["status"], "trial");
+
+    shop.act("change-plan", json!({"plan": "gold"})).await.expect(200);
+    shop.at(&on("02-14")).await;
+    assert_eq!(shop.bank.amounts(), [19_900]);
 }
 
 #[tokio::test]

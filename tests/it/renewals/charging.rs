@@ -6,7 +6,11 @@ use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::{PROVIDERS, Shop, on};
-use crate::support::{assert_has, bank::Fault, until};
+use crate::support::{
+    assert_has,
+    bank::{Fault, billing_key},
+    until,
+};
 
 fn order(reference: &str) -> Value {
     json!({"customer": "kim", "amount": 5000, "currency": "KRW", "reference": reference})
@@ -82,6 +86,38 @@ async fn failures_open_the_circuit_and_declines_do_not() {
     assert_eq!(shop.metric(r#"provider_circuit_state{provider="toss",call="charge",state="open"}"#).await, 1.0);
     assert_eq!(shop.metric(r#"provider_circuit_state{provider="toss",call="lookup",state="open"}"#).await, 0.0);
     assert_eq!(shop.told("PaymentFailed").await.pop().unwrap()["payment"]["charge"]["reference"], "refused");
+}
+
+#[tokio::test]
+async fn a_bad_api_key_opens_the_circuit_and_requests_that_are_wrong_in_themselves_do_not() {
+    let shop = Shop::open("toss", "providers.toss.charge_breaker = { failure_rate = 30, open_for = '1h' }").await;
+    shop.bank.books().billing_keys.insert(billing_key("kim"), "cus_other".to_owned());
+    for _ in 0..10 {
+        assert_eq!(shop.post_v1("payments", order("a")).await.problem(), (502, "provider_refused"));
+    }
+
+    shop.bank.will([Fault::BadKey; 3]);
+    for problem in [[(502, "provider_refused"); 3].as_slice(), &[(503, "provider_unavailable")]].concat() {
+        assert_eq!(shop.post_v1("payments", order("a")).await.problem(), problem);
+    }
+}
+
+#[tokio::test]
+async fn a_renewal_that_the_provider_keeps_refusing_goes_behind_those_that_are_untried() {
+    let shop = Shop::subscribed("toss", "").await;
+    shop.set_clock(&on("02-05")).await;
+    shop.card_holder("toss", "lee").await;
+    shop.post_v1("subscriptions", json!({"customer": "lee", "plan": "won"})).await.expect(201);
+    shop.bank.books().billing_keys.insert(billing_key("kim"), "cus_other".to_owned());
+    shop.set_clock(&on("02-28")).await;
+    shop.charge_is("unsent").await;
+
+    shop.set_clock(&on("03-05")).await;
+
+    let again = async || shop.list("charges?customer=kim").await[0]["sent_at"] == on("03-05");
+    until("another try", again).await;
+    let newest_first = json!([{"customer": "kim"}, {"customer": "lee", "sent_at": on("03-05")}]);
+    assert_has(&shop.list("charges?limit=2").await, newest_first);
 }
 
 #[tokio::test]

@@ -12,6 +12,14 @@ impl Shop {
         self.db.until_idle("reconcile").await;
     }
 
+    /// Has the bank make the charge over which it stalled, and the reconciler find it.
+    async fn find_late_charge(&self, now: &str) {
+        let earlier = self.bank.amounts().len();
+        self.bank.release();
+        until("the late charge", async || self.bank.amounts().len() > earlier).await;
+        self.reconcile_at(now).await;
+    }
+
     /// Takes a step in which the bank stalls. Only for that step does the gateway give up on a call so soon.
     async fn hastily<T>(&mut self, step: impl AsyncFnOnce(&Self) -> T) -> T {
         let timeouts = |span| PROVIDERS.map(|name| format!("providers.{name}.charge_timeout = '{span}'\n")).concat();
@@ -154,9 +162,26 @@ async fn a_renewal_that_is_paid_after_a_cancellation_is_honoured_and_alerts() {
     shop.assert_counts("charges_late_total", 1).await;
 }
 
-/// Its renewal of 28 February was given up and charged anew, and then turned up as the third charge.
-async fn paid_late() -> Shop {
-    let mut shop = Shop::subscribed("toss", GOLD).await;
+#[tokio::test]
+async fn cancelling_frees_no_slot_while_a_charge_may_have_been_made() {
+    let shop = Shop::open("toss", "").await;
+    shop.post_v1("subscriptions", json!({"customer": "kim", "plan": "won", "trial": true})).await.expect(201);
+    shop.bank.will([Fault::Error]);
+    shop.set_clock(&on("02-14")).await;
+    shop.charge_is("unknown").await;
+    assert_eq!(shop.act("cancel", json!({})).await.expect(200)["status"], "expired");
+
+    assert_eq!(shop.subscribe("won").await.problem(), (409, "charge_in_progress"));
+
+    shop.at(&on("02-15")).await;
+    shop.subscribe("won").await.expect(201);
+    assert_eq!(shop.bank.amounts(), [9900]);
+}
+
+/// Its renewal of 28 February was given up and charged anew, while the first charge is still on its way.
+async fn given_up(plan: &str) -> Shop {
+    let mut shop = Shop::open("toss", GOLD).await;
+    shop.subscribe(plan).await.expect(201);
     shop.bank.will([Fault::StallThenCharge]);
     shop.hastily(async |shop| {
         shop.set_clock(&on("02-28")).await;
@@ -164,11 +189,27 @@ async fn paid_late() -> Shop {
     })
     .await;
     assert_eq!(shop.at(&on("03-01")).await["current_period_end"], on("03-31"));
-
-    shop.bank.release();
-    until("the late charge", async || shop.bank.amounts().len() == 3).await;
-    shop.reconcile_at(&on("03-02")).await;
     shop
+}
+
+/// The same, and that charge has turned up as the third.
+async fn paid_late() -> Shop {
+    let shop = given_up("won").await;
+    shop.find_late_charge(&on("03-02")).await;
+    shop
+}
+
+#[tokio::test]
+async fn a_charge_that_turns_up_late_undoes_no_change_of_plan() {
+    for (from, to, next_plan) in [("won", "gold", None), ("gold", "won", Some("won"))] {
+        let shop = given_up(from).await;
+        shop.act("change-plan", json!({"plan": to})).await.expect(200);
+
+        shop.find_late_charge(&on("03-02")).await;
+
+        let expected = json!({"plan": "gold", "next_plan": next_plan, "next_billing_at": on("04-30")});
+        assert_has(&shop.subscription().await, expected);
+    }
 }
 
 #[tokio::test]
@@ -199,9 +240,7 @@ async fn a_first_charge_that_turns_up_late_brings_its_subscription_back_as_it_wa
         assert_eq!(shop.hastily(async |shop| shop.post_v1("subscriptions", request).await).await.status, 503);
         assert!(shop.at(&on("02-01")).await.is_null());
 
-        shop.bank.release();
-        until("the late charge", async || shop.bank.amounts().len() == 1).await;
-        shop.reconcile_at(&on("02-02")).await;
+        shop.find_late_charge(&on("02-02")).await;
 
         let expected = json!({"status": "active", "current_period_end": on("02-28"), "next_billing_at": next});
         assert_has(&shop.subscription().await, expected);
@@ -216,9 +255,7 @@ async fn a_late_first_charge_whose_slot_is_taken_is_recorded_as_expired_and_aler
     shop.at(&on("02-01")).await;
     shop.subscribe("won").await.expect(201);
 
-    shop.bank.release();
-    until("the late charge", async || shop.bank.amounts().len() == 2).await;
-    shop.reconcile_at(&on("02-02")).await;
+    shop.find_late_charge(&on("02-02")).await;
 
     assert_has(
         &shop.list("subscriptions").await,

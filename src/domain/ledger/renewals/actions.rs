@@ -33,6 +33,9 @@ impl Ledger {
             Action::Lift | Action::Resume { may_lift: true } if billing.hold.is_some() => {
                 return self.lift(id).map(|()| None);
             }
+            // The hold outlasts a cancellation, unless that would end the subscription and so free its slot.
+            Action::Cancel | Action::ForceCancel
+                if billing.hold.and_then(|it| Step::Cancel.after(it)) != Some(Expired) => {}
             _ if billing.hold.is_some() => return Err(Refusal::OnHold),
             // The open attempt was priced for the period and the plan as they are.
             Action::Pay { .. } | Action::AddDays(_) | Action::Extend { .. } | Action::ChangePlan(_)
@@ -57,7 +60,8 @@ impl Ledger {
             }
             // It was suspended for its card. To charge it now would be to sell its period twice.
             Action::Resume { .. } | Action::Pay { .. } if status == Suspended && has_time_left => {
-                subscription.take(Step::Restore)?;
+                let was_trial = subscription.record.billing.card_deleted_in_trial;
+                subscription.take(if was_trial { Step::StartTrial } else { Step::Restore })?;
                 subscription.clear_failures();
                 self.choose_card(id, if let Action::Pay { card } = action { *card } else { None })?;
             }

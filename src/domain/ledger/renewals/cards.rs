@@ -5,6 +5,7 @@ use crate::domain::{
     ledger::{Ledger, ReportId},
     outbox::{EventName, Message, Payload},
     renewals::{Card, CardId, CardStatus, Fingerprint, Refusal, Step},
+    subscription::SubscriptionStatus,
     time,
 };
 
@@ -122,8 +123,10 @@ impl Ledger {
             let user = self.open_subscription_of(card.customer).filter(|it| it.record.billing.card == Some(card.id));
             if let Some(id) = user.map(|subscription| subscription.id)
                 && let Ok(subscription) = self.billed(id)
+                && let before = subscription.record.billing.hold.unwrap_or(subscription.status)
                 && subscription.take(Step::CardDeleted).is_ok()
             {
+                subscription.record.billing.card_deleted_in_trial = before == SubscriptionStatus::Trial;
                 subscription.record.billing.lingers_until = Some(lingers_until);
                 self.verdicts[report.0].subscription = Some(id);
             }

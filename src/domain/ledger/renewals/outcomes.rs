@@ -145,14 +145,20 @@ impl Ledger {
         }
         let zone = self.rules.billing.time_zone;
         let subscription = self.billed(id).ok()?;
+        // A charge that was given up knows nothing of the changes of plan since, and undoes none.
+        let (is_late, downgrade) =
+            (attempt.status == AttemptStatus::PaidLate, subscription.record.billing.next_plan.clone());
         subscription.note_purchase(attempt.purpose);
         let granted_through = subscription.record.billing.granted_through;
         let coverage = match subscription.coverage.clone() {
             Some(current) if attempt.purpose == Purpose::Upgrade => Coverage { plan: bought.plan, ..current },
             // Its period has been paid or given since, so it buys the one after.
-            Some(current) if granted_through > attempt.follows => next_period(&bought.plan, length, &current, zone),
+            Some(current) if granted_through > attempt.follows => {
+                next_period(if is_late { &current.plan } else { &bought.plan }, length, &current, zone)
+            }
             _ => bought,
         };
+        subscription.record.billing.next_plan = downgrade.filter(|plan| is_late && *plan != coverage.plan);
         let terms = attempt.purpose.terms(coverage);
         let granted_at = self.next_grant(id, &terms).ok()?;
         Some(Purchase { basis: Basis::Amount(attempt.money), terms, granted_at })

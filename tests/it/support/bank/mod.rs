@@ -100,7 +100,8 @@ pub struct Books {
     pub most_at_once: usize,
     at_once: usize,
     orders: HashMap<String, String>,
-    billing_keys: HashMap<String, String>,
+    /// Each key that Toss has issued, and its owner.
+    pub billing_keys: HashMap<String, String>,
 }
 
 #[derive(Clone)]
