@@ -108,7 +108,7 @@ impl Gateway {
         gateway.workers.tasks.spawn(gateway.workers.stop.clone().run_until_cancelled_owned(fold_histograms()));
 
         let probes = http::health::routes(app.pool.clone(), health.clone());
-        let serve = |listener, routes: Router| {
+        let serve = |listener, routes: Router, when_full: fn()| {
             let routes = routes
                 .merge(probes.clone())
                 .fallback(http::no_such_route)
@@ -117,6 +117,7 @@ impl Gateway {
                 listener,
                 routes,
                 server.clone(),
+                when_full,
                 gateway.listeners.stop.clone(),
             ));
         };
@@ -127,12 +128,13 @@ impl Gateway {
                 ("ingest", gateway.ingest_pool.clone()),
                 ("apply", gateway.apply_pool.clone()),
             ];
-            serve(listener, scrape::routes(&app, pools.into(), health).merge(operations.unwrap_or_default()));
+            let routes = scrape::routes(&app, pools.into(), health).merge(operations.unwrap_or_default());
+            serve(listener, routes, || tracing::warn!("the admin listener has reached server.max_connections"));
         }
         if let Some(listener) = public {
             let _entered = ingest_threads.enter();
             let webhooks = has(Role::Ingest).then(|| ingest::routes(&app, gateway.ingest_pool.clone()));
-            serve(listener, webhooks.unwrap_or_default());
+            serve(listener, webhooks.unwrap_or_default(), Refusal::report_full_listener);
         }
         Ok(gateway)
     }

@@ -6,7 +6,7 @@ mod bulk;
 mod customers;
 mod dead_letters;
 mod events;
-mod extract;
+pub mod extract;
 mod idempotency;
 pub mod local;
 mod openapi;

@@ -14,14 +14,19 @@ mod widgets;
 
 use axum::{
     Router,
-    extract::DefaultBodyLimit,
+    extract::{DefaultBodyLimit, Request, State},
     http::{HeaderName, HeaderValue, StatusCode, header},
     middleware,
     response::{Html, IntoResponse, Redirect, Response},
     routing::{get, post},
 };
 
-use crate::{api::local::Local, app::App, http::Problem, store::operator::audit::Channel};
+use crate::{
+    api::{extract::read_body, local::Local},
+    app::App,
+    http::Problem,
+    store::operator::audit::Channel,
+};
 
 const HEADERS: [(&str, &str); 5] = [
     (
@@ -52,11 +57,17 @@ pub fn routes(app: &App) -> Router {
         .route("/console/style.css", asset("text/css; charset=utf-8", STYLE))
         .route("/console/icon.svg", asset("image/svg+xml", include_str!("assets/icon.svg")))
         .route_layer(DefaultBodyLimit::max(16 << 10))
+        .route_layer(middleware::map_request_with_state(app.clone(), read_in_time))
         .route_layer(middleware::map_response(protect))
         .with_state(Console { app: app.clone(), api: Local::new(app, Channel::Console) })
 }
 
 const STYLE: &str = concat!(include_str!("assets/layout.css"), include_str!("assets/widgets.css"));
+
+async fn read_in_time(State(app): State<App>, request: Request) -> Result<Request, Trouble> {
+    let (head, body) = request.into_parts();
+    Ok(Request::from_parts(head, read_body(&app, body).await?.into()))
+}
 
 async fn protect(mut response: Response) -> Response {
     let headers = HEADERS.map(|(name, value)| (HeaderName::from_static(name), HeaderValue::from_static(value)));

@@ -23,8 +23,9 @@ const TOO_MANY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nretry-after: 5\r\n
     {\"type\":\"about:blank\",\"title\":\"Service Unavailable\",\"status\":503,\"code\":\"too_many_connections\",\
     \"detail\":\"the listener has reached server.max_connections\"}";
 
-/// Serves until told to stop, then finishes the requests that it has begun.
-pub async fn serve(listener: TcpListener, router: Router, limits: Server, stop: CancellationToken) {
+/// Serves until told to stop, then finishes the requests that it has begun. `when_full` hears of each
+/// connection that is turned away.
+pub async fn serve(listener: TcpListener, router: Router, limits: Server, when_full: fn(), stop: CancellationToken) {
     let (slots, connections) = (Arc::new(Semaphore::new(limits.max_connections)), TaskTracker::new());
     while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
         let (mut stream, peer) = match accepted {
@@ -39,6 +40,7 @@ pub async fn serve(listener: TcpListener, router: Router, limits: Server, stop: 
         connections.spawn(async move {
             _ = stream.set_nodelay(true);
             if slot.is_err() {
+                when_full();
                 _ = stream.write_all(TOO_MANY).await;
                 return linger(stream).await;
             }

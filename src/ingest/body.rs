@@ -9,6 +9,10 @@ use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::Refusal;
 
+/// So much of each body takes no room, so large bodies that have taken it all keep no ordinary webhook out.
+/// The limit on connections bounds these bytes.
+const FREE_BYTES: usize = 16 << 10;
+
 /// Room is taken as bytes arrive, so a slow sender cannot hold it by announcing a large body.
 pub async fn read(
     mut body: Body,
@@ -29,7 +33,8 @@ pub async fn read(
             if bytes.len() + chunk.len() > max_bytes {
                 return Err(Refusal::TooLarge(max_bytes));
             }
-            held.merge(take(chunk.len())?);
+            let needed = (bytes.len() + chunk.len()).saturating_sub(FREE_BYTES);
+            held.merge(take(needed - held.num_permits())?);
             bytes.extend_from_slice(&chunk);
         }
         if bytes.is_empty() { Err(Refusal::Empty) } else { Ok((bytes.into(), held)) }

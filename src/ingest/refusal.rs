@@ -36,6 +36,9 @@ pub enum Refusal {
     NotCommitted,
 }
 
+/// The code with which the server turns a connection away, before there is a request.
+const LISTENER_FULL: &str = "too_many_connections";
+
 impl Refusal {
     pub fn codes() -> Vec<&'static str> {
         let unreadable = Self::Unreadable(Unreadable(String::new()));
@@ -50,7 +53,7 @@ impl Refusal {
             Self::IntakeFull,
             Self::NotCommitted,
         ];
-        others.iter().map(|refusal| refusal.reply().1).chain(Rejection::CODES).collect()
+        others.iter().map(|refusal| refusal.reply().1).chain(Rejection::CODES).chain([LISTENER_FULL]).collect()
     }
 
     fn reply(&self) -> (StatusCode, &'static str) {
@@ -75,6 +78,11 @@ impl Refusal {
             Self::IntakeFull => (StatusCode::SERVICE_UNAVAILABLE, "intake_full"),
             Self::NotCommitted => (StatusCode::SERVICE_UNAVAILABLE, "database_unavailable"),
         }
+    }
+
+    pub fn report_full_listener() {
+        metrics::request_refused(None, LISTENER_FULL, false);
+        tracing::warn!(http_status = 503, error_code = LISTENER_FULL, "webhook refused");
     }
 
     pub(super) fn report(&self, provider: Option<&ProviderName>, origin: &Origin) {

@@ -3,7 +3,8 @@ groups:
     rules:
       - alert: HookkeeperWebhooksNotStored
         expr: |
-          sum by (reason) (increase(webhook_refusals_total{job="hookkeeper", reason=~"database_unavailable|intake_full"}[2m])) > 0
+          sum by (reason) (increase(webhook_refusals_total{
+            job="hookkeeper", reason=~"database_unavailable|intake_full|too_many_connections"}[2m])) > 0
         for: 3m
         labels: { severity: critical }
         annotations:

@@ -108,11 +108,33 @@ async fn two_thousand_connections_that_each_send_most_of_a_large_body_stay_withi
     let streams: Vec<_> = stream::iter(0..2000).map(|_| begin(&gateway, &start)).buffered(50).collect().await;
     let mut replies: FuturesUnordered<_> = streams.into_iter().map(reply_to).collect();
 
-    // The intake has room for 111 of them. The rest are turned away at once.
-    for _ in 111..2000 {
+    // The intake has room for 118 of them. The rest are turned away at once.
+    for _ in 118..2000 {
         assert_refused(&replies.next().await.unwrap(), 503, "intake_full");
     }
     honest_event_applies(&gateway, "meanwhile").await;
+}
+
+#[tokio::test]
+async fn large_bodies_that_take_all_the_room_and_never_end_keep_no_ordinary_webhook_out() {
+    let gateway = capped("server.client_timeout = '50s'\ningest.max_waiting_bytes = 1048576").await;
+    let unfinished = |bytes| head("content-length: 1048576") + &"x".repeat(bytes);
+    let _squatters = [begin(&gateway, &unfinished(1_048_575)).await, begin(&gateway, &unfinished(32_768)).await];
+
+    let large = || gateway.post("stripe", Vec::new(), "x".repeat(16_400));
+    until("the room to be taken", async || large().await.problem() == (503, "intake_full")).await;
+
+    honest_event_applies(&gateway, "meanwhile").await;
+}
+
+#[tokio::test]
+async fn a_form_for_the_console_has_the_same_time_to_arrive() {
+    let gateway = Setup::new().await.with("server.client_timeout = '3s'").start().await;
+    let mut stream = TcpStream::connect(gateway.admin.trim_start_matches("http://")).await.unwrap();
+    let form = head("content-type: application/x-www-form-urlencoded\r\ncontent-length: 100");
+    stream.write_all(form.replace("/webhooks/stripe", "/console/sign-in").as_bytes()).await.unwrap();
+
+    assert_refused(&reply_to(stream).await, 408, "did not arrive in time");
 }
 
 #[tokio::test]
@@ -121,6 +143,7 @@ async fn connections_past_the_limit_are_told_so() {
     let idle = join_all((0..20).map(|_| begin(&gateway, ""))).await;
 
     assert_refused(&reply_to(begin(&gateway, "").await).await, 503, "too_many_connections");
+    gateway.assert_counts(r#"webhook_refusals_total{provider="(none)",reason="too_many_connections"}"#, 1).await;
 
     drop(idle);
     until("room", async || gateway.deliver("generic", paid(1)).await.status == 200).await;
