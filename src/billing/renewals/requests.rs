@@ -34,11 +34,6 @@ pub async fn subscribe(
     }
     let returning = due::has_subscribed(&mut books.tx, customer).await?;
     let (id, attempt) = books.ledger.subscribe(new, returning)?;
-    // A subscription that was canceled in the middle of a charge may yet turn out to be paid for.
-    let open = attempts::open_of(&mut books.tx, customer).await?;
-    if attempts::load(&mut books.tx, service, &open).await?.iter().any(|it| it.subscription.is_some()) {
-        return Err(Refusal::ChargeUnresolved.into());
-    }
     finish(app, books, attempt, key).await.map(|_| (id, attempt))
 }
 
@@ -95,7 +90,7 @@ pub async fn charge_once(
     Ok((paid.payment.ok_or_else(|| Error::Unresolved(paid.id.order_id()))?, paid.id))
 }
 
-/// The attempt whose outcome is the answer to a repeated request. One that never reached the card
+/// The attempt whose outcome is the answer to a repeated request. One that was never sent
 /// may be made anew, unless it was a one-off: the application has been told that it failed.
 async fn earlier_attempt(
     books: &mut Books,
@@ -109,8 +104,7 @@ async fn earlier_attempt(
     if attempt.customer != customer || !is_same(&attempt) {
         return Err(Error::KeyReused);
     }
-    let never_came = matches!(attempt.status, AttemptStatus::Unsent | AttemptStatus::Lost);
-    Ok((!never_came || attempt.purpose == Purpose::OneOff).then_some(attempt))
+    Ok((attempt.status != AttemptStatus::Unsent || attempt.purpose == Purpose::OneOff).then_some(attempt))
 }
 
 /// Answers a repeated request from its attempt, asking the provider if that is still open.

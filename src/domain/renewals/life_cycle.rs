@@ -16,6 +16,8 @@ words! {
         End = "end",
         Refunded = "refunded",
         Cancel = "cancel",
+        /// If the charge turns out paid, its period is the customer's, so the subscription cannot end at once.
+        CancelDuringCharge = "cancel during a charge",
         ForceCancel = "force-cancel",
         Resume = "resume",
         ResumeOwing = "resume owing",
@@ -48,6 +50,7 @@ const TABLE: &[(Step, &[SubscriptionStatus], Option<SubscriptionStatus>)] = &[
     (Step::Refunded, BEGUN, Some(Expired)),
     (Step::Cancel, &[Active, PastDue, Extended], Some(Canceled)),
     (Step::Cancel, &[Trial, Suspended], Some(Expired)),
+    (Step::CancelDuringCharge, &[Trial, Suspended], Some(Canceled)),
     (Step::ForceCancel, &[Active, PastDue, Extended], Some(Canceled)),
     (Step::Resume, &[Canceled], Some(Active)),
     (Step::ResumeOwing, &[Canceled], Some(PastDue)),

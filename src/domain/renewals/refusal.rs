@@ -43,7 +43,7 @@ pub enum Refusal {
     OnHold,
     #[error("the subscription is not on hold")]
     NotOnHold,
-    #[error("the outcome of a charge for the customer's subscription is not known yet")]
+    #[error("the outcome of a charge for this subscription is not known yet")]
     ChargeUnresolved,
     #[error("the new end must lie in the future")]
     EndInThePast,

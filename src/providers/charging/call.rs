@@ -41,9 +41,10 @@ impl CallError {
         Self { end, message: message.into(), retry: end != End::OurFault, bodes_ill: true }
     }
 
-    /// For a provider's error reply. Of our own faults, only a key that is turned away is sure to be every request's.
+    /// For a provider's error reply. Of our own faults, only a refusal of access is sure to be every request's.
     pub fn replied(status: StatusCode, end: End, message: &str) -> Self {
-        Self { bodes_ill: end != End::OurFault || status == StatusCode::UNAUTHORIZED, ..Self::new(end, message.trim()) }
+        let denied = matches!(status, StatusCode::UNAUTHORIZED | StatusCode::FORBIDDEN);
+        Self { bodes_ill: end != End::OurFault || denied, ..Self::new(end, message.trim()) }
     }
 
     pub fn without_retry(self) -> Self {

@@ -89,7 +89,7 @@ impl Api {
 
 /// Whether a 400 or a 404 with this code may be about the id that was asked for.
 pub fn may_mean_no_such_id(code: &str) -> bool {
-    !["INVALID_API_KEY", "UNAUTHORIZED_KEY", "PROVIDER_ERROR"].contains(&code)
+    !["INVALID_API_KEY", "UNAUTHORIZED_KEY", "NOT_SUPPORTED_METHOD", "PROVIDER_ERROR"].contains(&code)
 }
 
 fn reason(reply: &Reply, key: Option<&Secret>) -> Reason {
@@ -106,7 +106,8 @@ pub fn body_of(reply: Reply, key: Option<&Secret>) -> Result<Value, CallError> {
         reply.status == StatusCode::UNAUTHORIZED || (reply.status.is_client_error() && OUR_FAULTS.contains(&&*code));
     let end = if ours { End::OurFault } else { End::Unknown };
     let text = format!("Toss answered {} {code} {message}", reply.status.as_u16());
-    let error = CallError::replied(reply.status, end, &text);
+    let mut error = CallError::replied(reply.status, end, &text);
+    error.bodes_ill |= code == "INVALID_API_KEY";
     Err(if REPEATS.contains(&&*code) { error.without_retry() } else { error })
 }
 

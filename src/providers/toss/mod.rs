@@ -13,7 +13,9 @@ use serde_json::{Value, json};
 
 use super::{
     Identified, Kind, LookupError, Mode, Provider, Reading, Rejection, Request, Sale, Stored, Unreadable,
-    charging::Charging, fields::parse_object, unsigned::Gate,
+    charging::{CallError, Charging},
+    fields::parse_object,
+    unsigned::Gate,
 };
 use crate::{
     domain::{facts::Fact, time::Time},
@@ -89,9 +91,15 @@ impl Provider for Toss {
             // A made-up id is no failure of Toss's, and must not open its circuit.
             let ask = || async {
                 let reply = self.api.get(&path).await?;
-                let is_missing = matches!(reply.status, StatusCode::NOT_FOUND | StatusCode::BAD_REQUEST)
-                    && reply.text("/code").is_none_or(api::may_mean_no_such_id);
-                if is_missing { Ok(None) } else { api::body_of(reply, None).map(Some) }
+                let may_be_missing = matches!(reply.status, StatusCode::NOT_FOUND | StatusCode::BAD_REQUEST);
+                match reply.text("/code") {
+                    Some(code) if may_be_missing && api::may_mean_no_such_id(code) => Ok(None),
+                    // This may be a proxy's answer, and so proves nothing.
+                    None if may_be_missing => {
+                        api::body_of(reply, None).map(Some).map_err(|error| CallError { bodes_ill: false, ..error })
+                    }
+                    _ => api::body_of(reply, None).map(Some),
+                }
             };
             let Some(found) = self.api.guard().lookups.call(ask).await? else {
                 return Ok(Reading::unconfirmed("Toss knows no such payment"));

@@ -29,7 +29,7 @@ struct Records {
     asked: Vec<(String, String)>,
 }
 
-/// It answers a path with what the test has put there, and any other with 404.
+/// It answers a path with what the test has put there, and any other with 404 and the code that Toss gives.
 #[derive(Clone)]
 pub struct Api {
     pub url: String,
@@ -42,7 +42,8 @@ impl Api {
             let (mut records, path) = (records.lock().unwrap(), request.uri().path());
             let authorization = request.headers().get("authorization").map_or("", |value| value.to_str().unwrap());
             records.asked.push((path.to_owned(), authorization.to_owned()));
-            let (status, body) = records.answers.get(path).cloned().unwrap_or((404, "{}".to_owned()));
+            let missing = (404, json!({"code": "NOT_FOUND_PAYMENT"}).to_string());
+            let (status, body) = records.answers.get(path).cloned().unwrap_or(missing);
             (StatusCode::from_u16(status).unwrap(), body)
         }
         let records = Arc::<Mutex<Records>>::default();

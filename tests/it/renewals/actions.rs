@@ -145,6 +145,16 @@ async fn a_cancellation_leaves_a_hold_in_place_and_lifting_it_then_charges_nothi
 }
 
 #[tokio::test]
+async fn one_that_owes_money_can_be_resumed_though_it_was_canceled_on_hold() {
+    let shop = past_due("").await;
+    for (action, body) in [("suspend", json!({"reason": "abuse"})), ("cancel", json!({})), ("lift", json!({}))] {
+        shop.act(action, body).await.expect(200);
+    }
+
+    assert_eq!(shop.act("resume", json!({})).await.expect(200)["status"], "past_due");
+}
+
+#[tokio::test]
 async fn cancelling_a_trial_is_no_way_out_of_a_hold() {
     let shop = Shop::open("toss", "").await;
     shop.post_v1("subscriptions", json!({"customer": "kim", "plan": "won", "trial": true})).await.expect(201);

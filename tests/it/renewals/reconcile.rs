@@ -164,18 +164,48 @@ async fn a_renewal_that_is_paid_after_a_cancellation_is_honoured_and_alerts() {
 
 #[tokio::test]
 async fn cancelling_frees_no_slot_while_a_charge_may_have_been_made() {
-    let shop = Shop::open("toss", "").await;
-    shop.post_v1("subscriptions", json!({"customer": "kim", "plan": "won", "trial": true})).await.expect(201);
+    for (fault, status, another) in [(Fault::Error, "expired", 201), (Fault::ChargeThenError, "canceled", 409)] {
+        let shop = Shop::open("toss", "").await;
+        shop.post_v1("subscriptions", json!({"customer": "kim", "plan": "won", "trial": true})).await.expect(201);
+        shop.bank.will([fault]);
+        shop.bank.books().look_ups_fail = true;
+        shop.set_clock(&on("02-14")).await;
+        shop.charge_is("unknown").await;
+
+        assert_eq!(shop.act("cancel", json!({})).await.expect(200)["status"], "canceled");
+        assert_eq!(shop.subscribe("won").await.problem(), (409, "subscription_exists"));
+
+        shop.bank.books().look_ups_fail = false;
+        assert_eq!(shop.at(&on("02-15")).await["status"], status);
+        assert_eq!(shop.subscribe("won").await.status, another);
+        assert_eq!(shop.bank.amounts(), [9900]);
+    }
+}
+
+#[tokio::test]
+async fn a_repeat_answers_for_its_charge_though_the_reconciler_gave_that_up_first() {
+    let (shop, request) = (Shop::open("toss", "").await, json!({"customer": "kim", "plan": "won"}));
     shop.bank.will([Fault::Error]);
-    shop.set_clock(&on("02-14")).await;
-    shop.charge_is("unknown").await;
-    assert_eq!(shop.act("cancel", json!({})).await.expect(200)["status"], "expired");
+    assert_eq!(shop.post_with_key("subscriptions", "k", &request).await.problem(), (503, "payment_unresolved"));
+    shop.at(&on("02-01")).await;
 
-    assert_eq!(shop.subscribe("won").await.problem(), (409, "charge_in_progress"));
+    assert_eq!(shop.post_with_key("subscriptions", "k", &request).await.problem(), (402, "payment_failed"));
+    assert!(shop.bank.amounts().is_empty());
+}
 
-    shop.at(&on("02-15")).await;
-    shop.subscribe("won").await.expect(201);
-    assert_eq!(shop.bank.amounts(), [9900]);
+#[tokio::test]
+async fn an_upgrade_that_turns_up_late_undoes_no_greater_one() {
+    let silver = "plans.silver = { amount = 14900, currency = 'KRW', interval = '1 month' }";
+    let mut shop = Shop::subscribed("toss", &format!("{GOLD}\n{silver}")).await;
+    shop.bank.will([Fault::StallThenCharge]);
+    assert_eq!(shop.hastily(async |shop| shop.act("change-plan", json!({"plan": "silver"})).await).await.status, 503);
+    shop.at(&on("02-01")).await;
+    shop.act("change-plan", json!({"plan": "gold"})).await.expect(200);
+
+    shop.find_late_charge(&on("02-02")).await;
+
+    assert_has(&shop.list("charges?status=paid_late").await, json!([{"purpose": "upgrade"}]));
+    assert_eq!(shop.subscription().await["plan"], "gold");
 }
 
 /// Its renewal of 28 February was given up and charged anew, while the first charge is still on its way.

@@ -79,6 +79,18 @@ async fn a_look_up_that_fails_is_tried_again() {
 }
 
 #[tokio::test]
+async fn a_bare_404_does_not_pass_for_the_word_of_toss() {
+    let proxy = crate::support::serve(axum::Router::new()).await;
+    let mut shop = Shop::open("toss", "").await;
+    shop.gateway.reload(&format!("providers.toss.api_base = '{proxy}'")).await;
+
+    assert_has(
+        &shop.notify(&changed(payment("DONE"))).await.json,
+        json!({"status": "failed", "error_code": "lookup_failed"}),
+    );
+}
+
+#[tokio::test]
 async fn strangers_are_bounded_and_cannot_forge_their_address() {
     let mut shop = Shop::open("toss", "providers.toss = { allow_from = ['192.0.2.0/24'], rate_limit = 2 }").await;
     let from = async |shop: &Shop, hops: &str| {

@@ -49,11 +49,8 @@ impl Ledger {
         let has_time_left = current.as_ref().is_some_and(|current| now < current.period.end);
         let current = |step| current.ok_or(Refusal::NotAllowed(step, status));
         match action {
-            Action::Cancel | Action::ForceCancel => {
-                subscription.take(if matches!(action, Action::Cancel) { Step::Cancel } else { Step::ForceCancel })?;
-                // One that owes money is past its period's end already, and may be resumed for a while.
-                subscription.record.billing.lingers_until = subscription.access_until.filter(|_| status == PastDue);
-            }
+            Action::Cancel => self.cancel(id, Step::Cancel)?,
+            Action::ForceCancel => self.cancel(id, Step::ForceCancel)?,
             Action::Resume { .. } if status == Canceled && !has_time_left => {
                 subscription.take(Step::ResumeOwing)?;
                 subscription.record.billing.retry_at = Some(now);
@@ -112,6 +109,19 @@ impl Ledger {
             Action::Lift => return Err(Refusal::NotOnHold),
         }
         Ok(None)
+    }
+
+    fn cancel(&mut self, id: SubscriptionId, step: Step) -> Result<(), Refusal> {
+        let grace = self.rules.billing.grace;
+        let subscription = self.billed(id)?;
+        let billing = &subscription.record.billing;
+        let status = billing.hold.unwrap_or(subscription.status);
+        let must_wait = billing.open_attempt.is_some() && step.after(status) == Some(Expired);
+        // One that owes money is past its period's end already, and may be resumed for a while.
+        let resumable_until = subscription.access_until.or(billing.retry_at.map(|at| time::saturating_add(at, grace)));
+        subscription.take(if must_wait { Step::CancelDuringCharge } else { step })?;
+        subscription.record.billing.lingers_until = resumable_until.filter(|_| status == PastDue);
+        Ok(())
     }
 
     /// Gives the subscription a card that works: the one named, or its own, or the customer's newest.

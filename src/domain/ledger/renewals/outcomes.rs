@@ -143,7 +143,7 @@ impl Ledger {
             }
             self.subscriptions.put(id, subscription);
         }
-        let zone = self.rules.billing.time_zone;
+        let rules = self.rules.clone();
         let subscription = self.billed(id).ok()?;
         // A charge that was given up knows nothing of the changes of plan since, and undoes none.
         let (is_late, downgrade) =
@@ -151,11 +151,17 @@ impl Ledger {
         subscription.note_purchase(attempt.purpose);
         let granted_through = subscription.record.billing.granted_through;
         let coverage = match subscription.coverage.clone() {
-            Some(current) if attempt.purpose == Purpose::Upgrade => Coverage { plan: bought.plan, ..current },
-            // Its period has been paid or given since, so it buys the one after.
-            Some(current) if granted_through > attempt.follows => {
-                next_period(if is_late { &current.plan } else { &bought.plan }, length, &current, zone)
+            Some(current) if attempt.purpose == Purpose::Upgrade => {
+                let is_outdone = is_late && rules.is_downgrade(&current.plan, &bought.plan);
+                if is_outdone { current } else { Coverage { plan: bought.plan, ..current } }
             }
+            // Its period has been paid or given since, so it buys the one after.
+            Some(current) if granted_through > attempt.follows => next_period(
+                if is_late { &current.plan } else { &bought.plan },
+                length,
+                &current,
+                rules.billing.time_zone,
+            ),
             _ => bought,
         };
         subscription.record.billing.next_plan = downgrade.filter(|plan| is_late && *plan != coverage.plan);
