@@ -74,7 +74,7 @@ pub fn actions(visit: &Visit, service: &ServiceName, subscription: &Subscription
             (offer("Suspend", "suspend", "The subscription is on hold").dangerous()
                 .dialog("No access and no charges until the hold is lifted.", ask_reason()))
         }
-        @if on_hold {
+        @if subscription.beneath_hold.is_some_and(|status| Step::ForceCancel.after(status).is_some()) {
             (offer("Cancel", "cancel", "The subscription was canceled").dangerous()
                 .dialog("It stays on hold, and will not be charged when that is lifted.", html! {}))
         } @else if may(Step::ForceCancel) {

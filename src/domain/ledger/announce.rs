@@ -110,7 +110,9 @@ impl Ledger {
         let resumed = matches!(was, Some(Canceled | Suspended | Expired))
             && now.access_until.is_some()
             && !matches!(now.status, Canceled | Expired);
-        let canceled_outright = became(Expired) && now.record.billing.last_step == Some(Step::Cancel);
+        let canceled_on_hold = before.as_ref().is_some_and(|before| before.record.billing.hold == Some(Canceled));
+        let canceled_outright =
+            became(Expired) && (canceled_on_hold || now.record.billing.last_step == Some(Step::Cancel));
         let plans = before.as_ref().and_then(|before| before.plan.as_ref()).zip(now.plan.as_ref());
         let downgraded =
             plans.filter(|(old, new)| old != new && !started).map(|(old, new)| self.rules.is_downgrade(old, new));

@@ -32,7 +32,8 @@ pub fn unhonoured(pool: &PgPool) -> Findings<'_> {
                    WHEN (payment.amount, payment.currency) IS DISTINCT FROM (attempt.amount, attempt.currency)
                         AND payment.record -> 'accepted' IS NULL
                        THEN format('for %s %s, and its payment is of %s %s', attempt.amount, attempt.currency, payment.amount, payment.currency)
-                   WHEN attempt.subscription_id IS NOT NULL AND grants.payment_id IS NULL THEN 'granted nothing'
+                   WHEN attempt.subscription_id IS NOT NULL AND grants.payment_id IS NULL
+                        AND (purpose, attempt.status) <> ('upgrade', 'paid_late') THEN 'granted nothing'
                END AS problem
                FROM hookkeeper.charge_attempts AS attempt
                LEFT JOIN hookkeeper.payments AS payment ON payment.id = attempt.payment_id

@@ -43,6 +43,8 @@ pub struct Subscription {
     pub next_plan: Option<String>,
     /// Why it is on hold, if it is.
     pub hold_reason: Option<String>,
+    #[serde(skip)]
+    pub beneath_hold: Option<SubscriptionStatus>,
 }
 
 #[derive(Debug, Clone, Default, Deserialize, IntoParams)]
@@ -66,6 +68,7 @@ pub async fn list(
         r#"SELECT id, service, plan, provider, external_id, billed_by AS "billed_by: _", status AS "status: _",
                   current_period_start, current_period_end, access_until, next_billing_at, retry_count,
                   record -> 'billing' ->> 'next_plan' AS next_plan, record -> 'billing' ->> 'hold_reason' AS hold_reason,
+                  record -> 'billing' ->> 'hold' AS "beneath_hold: _",
                   (SELECT json_build_object('id', id, 'provider', provider, 'status', status,
                                             'masked_number', masked_number, 'brand', brand)
                    FROM hookkeeper.cards WHERE id = (record -> 'billing' ->> 'card')::uuid) AS "card: _",

@@ -119,10 +119,13 @@ async fn two_thousand_connections_that_each_send_most_of_a_large_body_stay_withi
 async fn large_bodies_that_take_all_the_room_and_never_end_keep_no_ordinary_webhook_out() {
     let gateway = capped("server.client_timeout = '50s'\ningest.max_waiting_bytes = 1048576").await;
     let unfinished = |bytes| head("content-length: 1048576") + &"x".repeat(bytes);
-    let _squatters = [begin(&gateway, &unfinished(1_048_575)).await, begin(&gateway, &unfinished(32_768)).await];
+    let mut squatters = vec![begin(&gateway, &unfinished(1_048_575)).await];
 
-    let large = || gateway.post("stripe", Vec::new(), "x".repeat(16_400));
-    until("the room to be taken", async || large().await.problem() == (503, "intake_full")).await;
+    until("the room to be taken", async || {
+        squatters.push(begin(&gateway, &unfinished(32_768)).await);
+        gateway.post("stripe", Vec::new(), "x".repeat(16_400)).await.problem() == (503, "intake_full")
+    })
+    .await;
 
     honest_event_applies(&gateway, "meanwhile").await;
 }

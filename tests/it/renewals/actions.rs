@@ -141,6 +141,7 @@ async fn a_cancellation_leaves_a_hold_in_place_and_lifting_it_then_charges_nothi
         shop.act("lift", json!({})).await.expect(200);
         assert_eq!(shop.at(&on("06-15")).await["status"], "expired");
         assert_eq!(shop.bank.amounts(), [9900]);
+        assert_eq!(shop.told("SubscriptionCanceled").await.len(), 1);
     }
 }
 
@@ -151,7 +152,9 @@ async fn one_that_owes_money_can_be_resumed_though_it_was_canceled_on_hold() {
         shop.act(action, body).await.expect(200);
     }
 
-    assert_eq!(shop.act("resume", json!({})).await.expect(200)["status"], "past_due");
+    shop.act("resume", json!({})).await.expect(200);
+
+    assert_has(&shop.at(&on("02-28")).await, json!({"status": "active", "current_period_end": on("03-31")}));
 }
 
 #[tokio::test]

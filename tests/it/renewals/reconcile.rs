@@ -206,6 +206,9 @@ async fn an_upgrade_that_turns_up_late_undoes_no_greater_one() {
 
     assert_has(&shop.list("charges?status=paid_late").await, json!([{"purpose": "upgrade"}]));
     assert_eq!(shop.subscription().await["plan"], "gold");
+    assert!(shop.cli(&["doctor"]).await.status.success());
+    shop.refund(1).await;
+    assert_eq!(shop.subscription().await["plan"], "won");
 }
 
 /// Its renewal of 28 February was given up and charged anew, while the first charge is still on its way.

@@ -112,11 +112,12 @@ impl Ledger {
     }
 
     fn cancel(&mut self, id: SubscriptionId, step: Step) -> Result<(), Refusal> {
-        let grace = self.rules.billing.grace;
+        let (now, grace) = (self.now, self.rules.billing.grace);
         let subscription = self.billed(id)?;
         let billing = &subscription.record.billing;
         let status = billing.hold.unwrap_or(subscription.status);
-        let must_wait = billing.open_attempt.is_some() && step.after(status) == Some(Expired);
+        let is_buying_a_period = billing.open_attempt.is_some() && billing.granted_through <= Some(now);
+        let must_wait = is_buying_a_period && step.after(status) == Some(Expired);
         // One that owes money is past its period's end already, and may be resumed for a while.
         let resumable_until = subscription.access_until.or(billing.retry_at.map(|at| time::saturating_add(at, grace)));
         subscription.take(if must_wait { Step::CancelDuringCharge } else { step })?;

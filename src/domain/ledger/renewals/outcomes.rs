@@ -145,26 +145,24 @@ impl Ledger {
         }
         let rules = self.rules.clone();
         let subscription = self.billed(id).ok()?;
-        // A charge that was given up knows nothing of the changes of plan since, and undoes none.
-        let (is_late, downgrade) =
-            (attempt.status == AttemptStatus::PaidLate, subscription.record.billing.next_plan.clone());
+        // The plan may have been changed since a late charge was given up.
+        let (is_late, is_upgrade) = (attempt.status == AttemptStatus::PaidLate, attempt.purpose == Purpose::Upgrade);
+        if is_late && is_upgrade && rules.is_downgrade(subscription.plan.as_ref()?, &bought.plan) {
+            return None;
+        }
+        let downgrade = subscription.record.billing.next_plan.clone().filter(|_| is_late && !is_upgrade);
         subscription.note_purchase(attempt.purpose);
         let granted_through = subscription.record.billing.granted_through;
         let coverage = match subscription.coverage.clone() {
-            Some(current) if attempt.purpose == Purpose::Upgrade => {
-                let is_outdone = is_late && rules.is_downgrade(&current.plan, &bought.plan);
-                if is_outdone { current } else { Coverage { plan: bought.plan, ..current } }
-            }
+            Some(current) if is_upgrade => Coverage { plan: bought.plan, ..current },
             // Its period has been paid or given since, so it buys the one after.
-            Some(current) if granted_through > attempt.follows => next_period(
-                if is_late { &current.plan } else { &bought.plan },
-                length,
-                &current,
-                rules.billing.time_zone,
-            ),
+            Some(current) if granted_through > attempt.follows => {
+                let plan = if is_late { &current.plan } else { &bought.plan };
+                next_period(plan, length, &current, rules.billing.time_zone)
+            }
             _ => bought,
         };
-        subscription.record.billing.next_plan = downgrade.filter(|plan| is_late && *plan != coverage.plan);
+        subscription.record.billing.next_plan = downgrade.filter(|plan| *plan != coverage.plan);
         let terms = attempt.purpose.terms(coverage);
         let granted_at = self.next_grant(id, &terms).ok()?;
         Some(Purchase { basis: Basis::Amount(attempt.money), terms, granted_at })
