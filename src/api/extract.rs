@@ -85,14 +85,17 @@ pub fn invalid_body(detail: impl Display) -> Problem {
 }
 
 pub async fn read_body(app: &App, body: axum::body::Body) -> Result<bytes::Bytes, Problem> {
-    let read =
-        tokio::time::timeout(app.config().server.client_timeout, axum::body::to_bytes(body, MAX_BODY_BYTES)).await;
+    read_body_up_to(app, body, MAX_BODY_BYTES).await
+}
+
+pub async fn read_body_up_to(app: &App, body: axum::body::Body, max_bytes: usize) -> Result<bytes::Bytes, Problem> {
+    let read = tokio::time::timeout(app.config().server.client_timeout, axum::body::to_bytes(body, max_bytes)).await;
     read.map_err(|_| Problem::new(StatusCode::REQUEST_TIMEOUT, "body_too_slow", "the body did not arrive in time"))?
         .map_err(|_| {
             Problem::new(
                 StatusCode::PAYLOAD_TOO_LARGE,
                 "body_too_large",
-                format!("the body is larger than {MAX_BODY_BYTES} bytes"),
+                format!("the body is larger than {max_bytes} bytes"),
             )
         })
 }

@@ -14,7 +14,7 @@ mod widgets;
 
 use axum::{
     Router,
-    extract::{DefaultBodyLimit, Request, State},
+    extract::{Request, State},
     http::{HeaderName, HeaderValue, StatusCode, header},
     middleware,
     response::{Html, IntoResponse, Redirect, Response},
@@ -22,12 +22,13 @@ use axum::{
 };
 
 use crate::{
-    api::{extract::read_body, local::Local},
+    api::{extract::read_body_up_to, local::Local},
     app::App,
     http::Problem,
     store::operator::audit::Channel,
 };
 
+const MAX_FORM_BYTES: usize = 16 << 10;
 const HEADERS: [(&str, &str); 5] = [
     (
         "content-security-policy",
@@ -56,17 +57,16 @@ pub fn routes(app: &App) -> Router {
         .route("/console/do/{*path}", post(action::submit))
         .route("/console/style.css", asset("text/css; charset=utf-8", STYLE))
         .route("/console/icon.svg", asset("image/svg+xml", include_str!("assets/icon.svg")))
-        .route_layer(DefaultBodyLimit::max(16 << 10))
-        .route_layer(middleware::map_request_with_state(app.clone(), read_in_time))
+        .route_layer(middleware::map_request_with_state(app.clone(), read_within_limits))
         .route_layer(middleware::map_response(protect))
         .with_state(Console { app: app.clone(), api: Local::new(app, Channel::Console) })
 }
 
 const STYLE: &str = concat!(include_str!("assets/layout.css"), include_str!("assets/widgets.css"));
 
-async fn read_in_time(State(app): State<App>, request: Request) -> Result<Request, Trouble> {
+async fn read_within_limits(State(app): State<App>, request: Request) -> Result<Request, Trouble> {
     let (head, body) = request.into_parts();
-    Ok(Request::from_parts(head, read_body(&app, body).await?.into()))
+    Ok(Request::from_parts(head, read_body_up_to(&app, body, MAX_FORM_BYTES).await?.into()))
 }
 
 async fn protect(mut response: Response) -> Response {

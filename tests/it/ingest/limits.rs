@@ -131,13 +131,14 @@ async fn large_bodies_that_take_all_the_room_and_never_end_keep_no_ordinary_webh
 }
 
 #[tokio::test]
-async fn a_form_for_the_console_has_the_same_time_to_arrive() {
+async fn a_form_for_the_console_is_limited_in_time_and_size() {
     let gateway = Setup::new().await.with("server.client_timeout = '3s'").start().await;
     let mut stream = TcpStream::connect(gateway.admin.trim_start_matches("http://")).await.unwrap();
     let form = head("content-type: application/x-www-form-urlencoded\r\ncontent-length: 100");
     stream.write_all(form.replace("/webhooks/stripe", "/console/sign-in").as_bytes()).await.unwrap();
 
     assert_refused(&reply_to(stream).await, 408, "did not arrive in time");
+    assert_eq!(gateway.try_sign_in(&"x".repeat(16 << 10), "").await.status, 413);
 }
 
 #[tokio::test]
