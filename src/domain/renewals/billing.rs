@@ -71,11 +71,16 @@ impl Subscription {
         self.billed_by == BilledBy::Gateway && self.status != SubscriptionStatus::Expired
     }
 
+    /// The status from which its next step is taken, which a hold hides.
+    pub fn status_beneath_hold(&self) -> SubscriptionStatus {
+        self.record.billing.hold.unwrap_or(self.status)
+    }
+
     /// The only way in which a gateway-billed subscription's status changes. On hold, it is the
     /// status beneath that moves, unless it moves to its end.
     pub fn take(&mut self, step: Step) -> Result<(), Refusal> {
+        let from = self.status_beneath_hold();
         let billing = &mut self.record.billing;
-        let from = billing.hold.unwrap_or(self.status);
         let to = step.after(from).ok_or(Refusal::NotAllowed(step, from))?;
         (self.status, billing.hold) = match step {
             Step::Hold => (to, Some(from)),

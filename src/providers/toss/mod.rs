@@ -92,14 +92,15 @@ impl Provider for Toss {
             let ask = || async {
                 let reply = self.api.get(&path).await?;
                 let may_be_missing = matches!(reply.status, StatusCode::NOT_FOUND | StatusCode::BAD_REQUEST);
-                match reply.text("/code") {
-                    Some(code) if may_be_missing && api::may_mean_no_such_id(code) => Ok(None),
-                    // This may be a proxy's answer, and so proves nothing.
-                    None if may_be_missing => {
-                        api::body_of(reply, None).map(Some).map_err(|error| CallError { bodes_ill: false, ..error })
-                    }
-                    _ => api::body_of(reply, None).map(Some),
+                let code = reply.text("/code");
+                if may_be_missing && code.is_some_and(api::may_mean_no_such_id) {
+                    return Ok(None);
                 }
+                // Without a code it may be a proxy's answer, which proves nothing of the payment or of Toss.
+                let is_bare = may_be_missing && code.is_none();
+                api::body_of(reply, None)
+                    .map(Some)
+                    .map_err(|error| CallError { bodes_ill: error.bodes_ill && !is_bare, ..error })
             };
             let Some(found) = self.api.guard().lookups.call(ask).await? else {
                 return Ok(Reading::unconfirmed("Toss knows no such payment"));

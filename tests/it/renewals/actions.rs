@@ -39,7 +39,7 @@ async fn a_cancellation_keeps_access_to_the_end_and_can_be_taken_back_until_then
 #[tokio::test]
 async fn a_trial_that_is_canceled_ends_at_once() {
     let shop = Shop::open("toss", "").await;
-    shop.post_v1("subscriptions", json!({"customer": "kim", "plan": "won", "trial": true})).await.expect(201);
+    shop.start_trial().await;
 
     assert_eq!(shop.act("force-cancel", json!({})).await.status, 409);
     assert_eq!(shop.act("cancel", json!({})).await.expect(200)["status"], "expired");
@@ -160,7 +160,7 @@ async fn one_that_owes_money_can_be_resumed_though_it_was_canceled_on_hold() {
 #[tokio::test]
 async fn cancelling_a_trial_is_no_way_out_of_a_hold() {
     let shop = Shop::open("toss", "").await;
-    shop.post_v1("subscriptions", json!({"customer": "kim", "plan": "won", "trial": true})).await.expect(201);
+    shop.start_trial().await;
     shop.act("suspend", json!({"reason": "abuse"})).await.expect(200);
 
     assert_eq!(shop.act("cancel", json!({})).await.problem(), (409, "subscription_on_hold"));
@@ -205,7 +205,7 @@ async fn a_downgrade_waits_for_the_end_of_the_period() {
 #[tokio::test]
 async fn in_a_trial_a_change_of_plan_applies_at_once_for_nothing() {
     let shop = Shop::open("toss", GOLD).await;
-    shop.post_v1("subscriptions", json!({"customer": "kim", "plan": "won", "trial": true})).await.expect(201);
+    shop.start_trial().await;
 
     let changed = shop.act("change-plan", json!({"plan": "gold"})).await.expect(200);
 

@@ -108,7 +108,7 @@ async fn a_billing_key_is_in_no_reply_log_or_row() {
 #[tokio::test]
 async fn a_trial_that_was_suspended_for_its_card_is_a_trial_again_with_a_new_one() {
     let shop = Shop::open("toss", GOLD).await;
-    shop.post_v1("subscriptions", json!({"customer": "kim", "plan": "won", "trial": true})).await.expect(201);
+    shop.start_trial().await;
     shop.notify(&deletion("kim")).await.expect(200);
     shop.post_v1("customers/kim/cards", toss_card("second")).await.expect(201);
 

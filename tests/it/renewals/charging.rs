@@ -216,7 +216,7 @@ async fn a_look_up_is_retried_once() {
 #[tokio::test]
 async fn the_database_itself_refuses_a_second_charge_or_subscription() {
     let shop = Shop::open("toss", "").await;
-    shop.post_v1("subscriptions", json!({"customer": "kim", "plan": "won", "trial": true})).await.expect(201);
+    shop.start_trial().await;
     shop.act("cancel", json!({})).await.expect(200);
     shop.subscribe("won").await.expect(201);
     shop.at(&on("02-28")).await;

@@ -37,8 +37,7 @@ async fn a_monthly_plan_renews_from_its_anchor() {
 async fn a_trial_charges_nothing_until_it_ends() {
     let shop = Shop::open("toss", "").await;
 
-    let trial =
-        shop.post_v1("subscriptions", json!({"customer": "kim", "plan": "won", "trial": true})).await.expect(201);
+    let trial = shop.start_trial().await;
 
     assert_has(&trial, json!({"status": "trial", "next_billing_at": on("02-14")}));
     assert_eq!(shop.at(&on("02-13")).await["status"], "trial");

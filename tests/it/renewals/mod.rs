@@ -60,6 +60,10 @@ impl Shop {
         self.post_v1("subscriptions", json!({"customer": "kim", "plan": plan})).await
     }
 
+    async fn start_trial(&self) -> Value {
+        self.post_v1("subscriptions", json!({"customer": "kim", "plan": "won", "trial": true})).await.expect(201)
+    }
+
     async fn post_with_key(&self, path: &str, key: &str, body: &Value) -> Reply {
         let request = self.request(reqwest::Method::POST, &format!("/v1/{path}")).bearer_auth(TOKEN);
         send(request.header("idempotency-key", key).json(body)).await

@@ -166,7 +166,7 @@ async fn a_renewal_that_is_paid_after_a_cancellation_is_honoured_and_alerts() {
 async fn cancelling_frees_no_slot_while_a_charge_may_have_been_made() {
     for (fault, status, another) in [(Fault::Error, "expired", 201), (Fault::ChargeThenError, "canceled", 409)] {
         let shop = Shop::open("toss", "").await;
-        shop.post_v1("subscriptions", json!({"customer": "kim", "plan": "won", "trial": true})).await.expect(201);
+        shop.start_trial().await;
         shop.bank.will([fault]);
         shop.bank.books().look_ups_fail = true;
         shop.set_clock(&on("02-14")).await;

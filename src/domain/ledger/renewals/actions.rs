@@ -115,7 +115,7 @@ impl Ledger {
         let (now, grace) = (self.now, self.rules.billing.grace);
         let subscription = self.billed(id)?;
         let billing = &subscription.record.billing;
-        let status = billing.hold.unwrap_or(subscription.status);
+        let status = subscription.status_beneath_hold();
         let is_buying_a_period = billing.open_attempt.is_some() && billing.granted_through <= Some(now);
         let must_wait = is_buying_a_period && step.after(status) == Some(Expired);
         // One that owes money is past its period's end already, and may be resumed for a while.

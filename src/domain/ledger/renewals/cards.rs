@@ -123,7 +123,7 @@ impl Ledger {
             let user = self.open_subscription_of(card.customer).filter(|it| it.record.billing.card == Some(card.id));
             if let Some(id) = user.map(|subscription| subscription.id)
                 && let Ok(subscription) = self.billed(id)
-                && let before = subscription.record.billing.hold.unwrap_or(subscription.status)
+                && let before = subscription.status_beneath_hold()
                 && subscription.take(Step::CardDeleted).is_ok()
             {
                 subscription.record.billing.card_deleted_in_trial = before == SubscriptionStatus::Trial;
